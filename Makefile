@@ -1,0 +1,50 @@
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+BIN := .venv/bin
+KERNELS := $(wildcard spark_jobs/infosift/core/*.py) spark_jobs/infosift/sources/libsvm.py \
+	spark_jobs/infosift/sources/csv_records.py
+
+.PHONY: setup demo test test-cluster test-cluster-all lint bench constraints
+
+setup: .venv/compiled
+	@$(BIN)/python spark_jobs/infosift/cli/java.py
+
+.venv/installed: pyproject.toml constraints.txt
+	@test -n "$(PYTHON)" || { echo "infosift needs Python 3.11 or later; set PYTHON to one."; exit 1; }
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
+		--constraint constraints.txt --editable '.[dev]'
+	@touch $@
+
+# numba notices a change to a kernel's own file, but not to a kernel that it calls.
+.venv/compiled: .venv/installed $(KERNELS)
+	@find spark_jobs -name '*.nb[ci]' -delete
+	$(BIN)/python -m infosift.warm_up
+	@touch $@
+
+demo: setup
+	@$(BIN)/infosift examples
+	$(BIN)/infosift run include/pipelines/breast_cancer.yaml --out infosift-output/demo
+
+test: setup
+	$(BIN)/pytest
+
+test-cluster: setup
+	@tests/cluster/install_tools
+	$(BIN)/pytest -m 'cluster and not slow' tests/cluster
+
+test-cluster-all: setup
+	@tests/cluster/install_tools browser
+	$(BIN)/pytest -m cluster tests/cluster
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: setup
+	$(BIN)/python -m benchmarks quick $(BENCH_FLAGS)
+
+constraints: .venv/installed
+	$(BIN)/uv pip freeze --quiet --python $(BIN)/python --exclude-editable > constraints.txt

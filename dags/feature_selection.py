@@ -1,0 +1,59 @@
+"""
+### Feature selection
+
+Picks the columns that say most about the label and repeat each other least, checks them with two
+MLlib models, and publishes them to `latest.json` in the pipeline's output folder.
+
+**Results.** The ranking is in the log of `publish`. The **Report** button on that task's
+*Details* tab opens the full report.
+
+**Trying something.** Trigger the DAG and change any value. That run is an experiment: it leaves
+`latest.json` alone unless you switch on `publish_experiment`.
+
+**Dates.** `{date}` in the input is the run's logical date in UTC, or the day it was triggered if it
+has none. An older date never replaces a newer `latest.json`.
+
+| A task failed with | Do this |
+|---|---|
+| A time-out in `wait_for_data` | Its log names what is missing. Clear it once the data is there. |
+| "Validation failed" | Mend the data or the suite, then clear `validate`. It is not retried. |
+| "changed during the run" | Clear `validate` with its downstream tasks. |
+| "The checkpoint ... is damaged" | Clear the task that the message names, with its downstream. |
+| "Not published" | The quality gate held it back. Read the report; `latest.json` is unchanged. |
+| "connection ... does not exist" | Add the Spark connection under *Admin*, then clear the task. |
+| Anything else | It was retried. Mend the cause and clear the task. |
+
+Clearing is always safe: finished checkpoints are reused, and the search resumes at its last pick.
+"""
+
+from airflow.sdk import DAG, chain
+
+from infosift.config import Settings
+from infosift_airflow.discovery import dag_arguments, find_pipelines
+from infosift_airflow.publishing import PublishOperator
+from infosift_airflow.stage import StageOperator, evaluate_group, redundancy_group
+from infosift_airflow.waiting import DataSensor, needs_waiting
+
+
+def build(settings: Settings) -> DAG:
+    with DAG(**dag_arguments(settings), doc_md=__doc__) as dag:
+        chain(
+            *([DataSensor(settings=settings)] if needs_waiting(settings) else []),
+            StageOperator(settings=settings, stage="validate"),
+            StageOperator(settings=settings, stage="balance"),
+            StageOperator(settings=settings, stage="columnar"),
+            StageOperator(settings=settings, stage="relevance"),
+            redundancy_group(settings),
+            evaluate_group(settings),
+            *(
+                [StageOperator(settings=settings, stage="reduce")]
+                if settings.publish.reduced
+                else []
+            ),
+            PublishOperator(settings=settings),
+        )
+    return dag
+
+
+# Broken pipeline files are reported by pipeline_errors.py.
+dags = {settings.name: build(settings) for settings in find_pipelines()[0]}

@@ -1,0 +1,21 @@
+# A nightly refresh over synthetic daily partitions whose useful features drift.
+description: Which signals predict churn this week (synthetic data)
+input:
+  path: ${INFOSIFT_HOME}/examples/daily/date={date}
+  lookback_days: 1
+  ready_marker: _SUCCESS
+  label: churned
+selection:
+  k: 5
+  criterion: jmi
+validation:
+  suite: daily_churn
+schedule:
+  cron: "0 2 * * *"
+  wait_minutes: 240
+publish:
+  min_auc: 0.7
+  max_auc_drop: 0.1
+  reduced: true
+  keys: [customer_id]
+retention_days: 7

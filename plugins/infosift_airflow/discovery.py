@@ -1,0 +1,62 @@
+"""Finds the pipeline files, and turns each one's settings into DAG arguments."""
+
+from datetime import UTC, datetime, time, timedelta
+from typing import Any
+
+from airflow.sdk import DAG, Asset, CronTriggerTimetable
+
+from infosift.config import Settings
+from infosift.errors import InputError
+from infosift.home import pipelines_folder
+from infosift.pipelines import load_pipeline, pipeline_files
+from infosift_airflow.params import trigger_params
+
+
+def dag_arguments(settings: Settings) -> dict[str, Any]:
+    schedule = settings.schedule
+    trigger: Any = [Asset(schedule.asset)] if schedule.asset else None
+    if schedule.cron:
+        # Named outright, so that a run's date does not depend on the installation's defaults.
+        trigger = CronTriggerTimetable(schedule.cron, timezone="UTC")
+    return {
+        "dag_id": settings.name,
+        "description": settings.description or None,
+        "schedule": trigger,
+        "start_date": schedule.start and datetime.combine(schedule.start, time(), UTC),
+        "catchup": schedule.catchup,
+        "max_active_runs": schedule.max_active_runs,
+        "params": trigger_params(settings),
+        "tags": {"infosift"},
+        "default_args": {
+            "retries": settings.retries,
+            "retry_delay": timedelta(seconds=settings.retry_delay_seconds),
+            "execution_timeout": timedelta(minutes=settings.timeout_minutes),
+        },
+    }
+
+
+def _check_with_airflow(settings: Settings) -> None:
+    from croniter import croniter
+
+    cron = settings.schedule.cron
+    if cron and not croniter.is_valid(cron):
+        raise ValueError(f"schedule.cron: {cron!r} is not a cron expression such as '0 2 * * *'.")
+    DAG(**dag_arguments(settings)).validate()
+
+
+def find_pipelines() -> tuple[list[Settings], list[str]]:
+    """The sound pipelines, and what is wrong with each of the others."""
+    folder = pipelines_folder()
+    sound: dict[str, Settings] = {}
+    problems = [] if folder.is_dir() else [f"The pipelines folder {folder} does not exist."]
+    for path in pipeline_files(folder):
+        try:
+            settings = load_pipeline(path)
+            if settings.name in sound:
+                raise ValueError(f"another pipeline is already called {settings.name!r}.")
+            _check_with_airflow(settings)
+            sound[settings.name] = settings
+        except Exception as error:  # whatever it is, it must not take the other pipelines down
+            named = isinstance(error, InputError) and str(path) in str(error)
+            problems.append(str(error) if named else f"{path}: {error}")
+    return list(sound.values()), problems

@@ -1,0 +1,112 @@
+"""The SparkSubmitOperator that runs one stage, and the task groups made of it."""
+
+from contextlib import suppress
+from typing import Any
+
+from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
+from airflow.sdk import BaseHook, Context, TaskGroup, chain
+from airflow.sdk.exceptions import AirflowException, AirflowNotFoundException
+
+from infosift.config import Settings
+from infosift.errors import InputError
+from infosift.home import shipped
+from infosift.stages import rounds
+from infosift.stages.launcher import failure_uri
+from infosift.stages.run import MODELS, Run
+from infosift.store import files
+from infosift_airflow.tasks import running, say
+
+
+class StageOperator(SparkSubmitOperator):
+    """Submits a stage, unless its checkpoint already holds."""
+
+    ui_color = "#fde7c8"
+
+    def __init__(
+        self, *, settings: Settings, stage: str, round_number: int | None = None, **kwargs: Any
+    ) -> None:
+        spark, cores = settings.spark, settings.spark.executor_cores
+        kwargs.setdefault("task_id", stage if round_number is None else f"round_{round_number}")
+        super().__init__(
+            application=str(shipped("spark_jobs/run_stage.py")),
+            name=f"infosift.{settings.name}.{kwargs['task_id']}",
+            conn_id=spark.connection,
+            conf={k: str(v).lower() if isinstance(v, bool) else v for k, v in spark.conf.items()},
+            py_files=",".join(spark.py_files) or None,
+            driver_memory=spark.driver_memory,
+            executor_memory=spark.executor_memory,
+            executor_cores=cores,
+            num_executors=spark.executors,
+            total_executor_cores=spark.executors * cores if spark.executors and cores else None,
+            durable=False,  # a retry resumes from checkpoints instead of re-attaching
+            **kwargs,
+        )
+        self.settings, self.stage, self.round_number = settings, stage, round_number
+
+    def execute(self, context: Context) -> None:
+        with running(self, self.settings, context) as run:
+            run.save()
+            if not self._has_work(run):
+                say(self, "done: nothing to do, its checkpoint holds")
+                return
+            self.application_args = self.arguments(run.uri, self._is_cluster_mode())
+            report = failure_uri(run.uri, self.stage)
+            files.remove(report)
+            try:
+                super().execute(context)
+            except AirflowException:
+                _raise_reported(report)
+                raise
+            # Some cluster managers exit with 0 whatever became of the driver.
+            _raise_reported(report)
+            say(self, "done:")
+
+    def arguments(self, run_uri: str, is_cluster_mode: bool = False) -> list[str]:
+        arguments = [self.stage, run_uri]
+        arguments += [] if self.round_number is None else ["--round", str(self.round_number)]
+        return arguments + ["--cluster-mode"] * is_cluster_mode
+
+    def _has_work(self, run: Run) -> bool:
+        if self.round_number is None:
+            return not run.is_done(self.stage)
+        return rounds.has_work(run, self.round_number)
+
+    def _is_cluster_mode(self) -> bool:
+        """Also refuses a missing connection, which the hook would take to mean YARN."""
+        name = self.settings.spark.connection
+        try:
+            connection = BaseHook.get_connection(name)
+        except AirflowNotFoundException:
+            connection = None
+        if connection is None or not connection.host:
+            raise InputError(
+                f"The Airflow connection {name!r} does not exist or has no host. Create it, for "
+                f"example: airflow connections add {name} --conn-type spark "
+                "--conn-host spark://master:7077"
+            )
+        return bool(connection.extra_dejson.get("deploy-mode") == "cluster")
+
+
+def _raise_reported(uri: str) -> None:
+    failure = None
+    with suppress(Exception):  # the store may be what failed
+        failure = files.read_json(uri)
+    if failure:
+        raise (AirflowException if failure["retry"] else InputError)(failure["message"])
+
+
+def redundancy_group(settings: Settings) -> TaskGroup:
+    """The greedy loop, unrolled into rounds that share the picks at run time."""
+    numbers = range(1, settings.selection.rounds + 1)
+    with TaskGroup("redundancy", tooltip="The greedy search") as group:
+        chain(
+            *(StageOperator(settings=settings, stage="redundancy", round_number=n) for n in numbers)
+        )
+    return group
+
+
+def evaluate_group(settings: Settings) -> TaskGroup:
+    with TaskGroup("evaluate", tooltip="MLlib models on the hold-out") as group:
+        for model in MODELS:
+            StageOperator(settings=settings, stage=model)
+    return group

@@ -1,0 +1,53 @@
+"""Waits for a date's data, without holding a worker."""
+
+from typing import Any
+
+from airflow.sdk import BaseSensorOperator, Context
+
+from infosift.config import Settings
+from infosift.errors import InputError, list_some
+from infosift.sources.locate import find
+from infosift.stages.run import DATE_FIELD, Plan
+from infosift.store import files
+from infosift_airflow.tasks import running, say
+
+
+def needs_waiting(settings: Settings) -> bool:
+    return bool(DATE_FIELD.search(settings.input.path)) and settings.input.format != "table"
+
+
+def missing_input(plan: Plan) -> list[str]:
+    missing, marker = [], plan.input.ready_marker
+    for uri in plan.input_uris() + plan.test_uris():
+        root, found = find(uri)
+        folder = files.parent(root) if [file.uri for file in found] == [root] else root
+        if not any(file.size for file in found):
+            missing.append(uri)
+        elif marker and files.status(f"{folder}/{marker}") is None:
+            missing.append(f"{folder}/{marker}")
+    return missing
+
+
+class DataSensor(BaseSensorOperator):
+    def __init__(self, *, settings: Settings, **kwargs: Any) -> None:
+        kwargs.setdefault("task_id", "wait_for_data")
+        schedule = settings.schedule
+        super().__init__(
+            mode="reschedule",
+            poke_interval=schedule.poke_seconds,
+            timeout=schedule.wait_minutes * 60,
+            **kwargs,
+        )
+        self.settings = settings
+
+    def poke(self, context: Context) -> bool:
+        with running(self, self.settings, context) as run:
+            if run.settings.input.path != self.settings.input.path:
+                return True  # a path typed into the form is either there or a mistake
+            missing = missing_input(run.plan)
+            if missing and not self.timeout:
+                raise InputError(
+                    f"The data for {run.plan.date_text} is not there: {list_some(missing, most=3)}."
+                )
+            say(self, f"waiting for {list_some(missing)}" if missing else "done:")
+            return not missing

@@ -1,0 +1,3 @@
+"""Information-theoretic feature selection for tables of any size."""
+
+__version__ = "0.1.0"

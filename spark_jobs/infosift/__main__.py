@@ -1,0 +1,5 @@
+import sys
+
+from infosift.cli.main import main
+
+sys.exit(main())

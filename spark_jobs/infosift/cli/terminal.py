@@ -1,0 +1,57 @@
+"""Progress and warnings, on stderr."""
+
+import shutil
+import sys
+import threading
+import time
+from typing import Self
+
+from infosift.errors import printable, redact
+
+_QUIET_SECONDS = 2.0  # work shorter than this shows no progress
+_LOG_EVERY_SECONDS = 10.0
+
+
+def warn(message: str) -> None:
+    print(f"warning: {printable(redact(message))}", file=sys.stderr)
+
+
+class Progress:
+    """One line that is redrawn on a terminal; elsewhere, a line every few seconds."""
+
+    def __init__(self) -> None:
+        self._message, self._started = "starting", time.monotonic()
+        self._is_terminal = sys.stderr.isatty()
+        self._stop, self._lock = threading.Event(), threading.Lock()
+        self._thread = threading.Thread(target=self._tick, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._stop.set()
+        self._thread.join()
+        self._write("")
+
+    def __call__(self, message: str) -> None:
+        self._message = message
+
+    def line(self, text: str) -> None:
+        """Print a line that stays."""
+        self._write(printable(text) + "\n")
+
+    def _write(self, text: str) -> None:
+        with self._lock:
+            sys.stderr.write(("\r\x1b[K" if self._is_terminal else "") + text)
+            sys.stderr.flush()
+
+    def _tick(self) -> None:
+        pause = _QUIET_SECONDS if self._is_terminal else _LOG_EVERY_SECONDS
+        while not self._stop.wait(pause):
+            text = f"  ... {time.monotonic() - self._started:.0f} s, {printable(self._message)}"
+            if self._is_terminal:
+                self._write(text[: shutil.get_terminal_size().columns - 1])
+                pause = 0.2
+            else:
+                self._write(text + "\n")

@@ -1,0 +1,1 @@
+"""The algorithms, over plain arrays: no files, no Spark, no Airflow."""

@@ -1,0 +1,20 @@
+"""The array type used in annotations; docstrings give dtypes and shapes."""
+
+from typing import Any
+
+import numpy as np
+
+Array = np.ndarray[Any, np.dtype[Any]]
+
+
+def starts_of(sizes: Array) -> Array:
+    """Where each run begins when runs of these sizes are laid end to end, then the total."""
+    starts = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=starts[1:])
+    return starts
+
+
+def expand_ranges(starts: Array, sizes: Array) -> Array:
+    """start, start + 1, ... for each range, end to end."""
+    offsets = starts_of(sizes)
+    return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])

@@ -1,0 +1,135 @@
+"""How a column of codes is stored. Each column takes the form that suits it.
+
+SLICED  at most 16 codes: one bit plane per binary digit, 64 rows to a word
+BYTES   one byte per position
+SPARSE  the ascending uint32 positions whose code is not 0, then those codes as bytes
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from infosift.core.arrays import Array, starts_of
+from infosift.core.compiled import kernel, readonly
+
+SLICED, BYTES, SPARSE = 0, 1, 2
+MOST_SLICED_CODES = 16
+# Visiting one stored entry costs about as much as counting this many rows of a bit plane.
+_ROWS_PER_ENTRY = 64
+
+_LOW_BITS = np.uint64(0x0101010101010101)
+_GATHER_BITS = np.uint64(0x0102040810204080)
+_SPREAD_BITS = (
+    np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(np.uint64).copy()
+)
+
+
+class Columns(NamedTuple):
+    """Packed columns, end to end."""
+
+    data: Array  # uint8
+    offsets: Array  # int64 per column, and the end; multiples of 8
+    forms: Array  # uint8 per column
+    code_counts: Array  # int16 per column: its codes are 0 to this - 1
+    entries: Array  # int32 per column: positions whose code is not 0
+
+
+class Column(NamedTuple):
+    data: Array
+    form: int
+    code_count: int
+    entries: int
+
+
+def join_columns(columns: list[Column]) -> Columns:
+    parts = (
+        np.concatenate([np.empty(0, np.uint8), *(column.data for column in columns)]),
+        starts_of(np.array([len(column.data) for column in columns], np.int64)),
+        np.array([column.form for column in columns], np.uint8),
+        np.array([column.code_count for column in columns], np.int16),
+        np.array([column.entries for column in columns], np.int32),
+    )
+    return Columns(*map(readonly, parts))
+
+
+@kernel
+def digits_for(code_count: int) -> int:
+    digits = 0
+    while (1 << digits) < code_count:
+        digits += 1
+    return digits
+
+
+@kernel
+def dense_form(code_count: int) -> int:
+    return SLICED if code_count <= MOST_SLICED_CODES else BYTES
+
+
+@kernel
+def choose_form(code_count: int, entries: int, positions: int) -> int:
+    is_rare = entries * _ROWS_PER_ENTRY < positions * min(code_count - 1, 4)
+    return SPARSE if is_rare else dense_form(code_count)
+
+
+@kernel
+def packed_size(form: int, code_count: int, entries: int, positions: int) -> int:
+    if form == SPARSE:
+        return (entries * 5 + 7) // 8 * 8
+    return positions if form == BYTES else positions // 8 * digits_for(code_count)
+
+
+@kernel
+def write_dense(codes: Array, code_count: int, out: Array) -> None:
+    """Pack one code per position into `out`, in its dense form."""
+    if dense_form(code_count) == BYTES:
+        for position in range(len(codes)):
+            out[position] = codes[position]
+        return
+    eights = codes.view(np.uint64)
+    for digit in range(digits_for(code_count)):
+        plane = out[digit * len(eights) : (digit + 1) * len(eights)]
+        shift = np.uint64(digit)
+        for i in range(len(eights)):
+            plane[i] = (((eights[i] >> shift) & _LOW_BITS) * _GATHER_BITS) >> np.uint64(56)
+
+
+@kernel
+def read_dense(data: Array, code_count: int, first: int, out: Array) -> None:
+    """Unpack the codes from position `first` into `out`; both are multiples of 8."""
+    if dense_form(code_count) == BYTES:
+        source = data[first : first + len(out)]
+        for i in range(len(out)):
+            out[i] = source[i]
+        return
+    eights = out.view(np.uint64)
+    eights[:] = 0
+    digits = digits_for(code_count)
+    for digit in range(digits):
+        plane = data[digit * (len(data) // digits) + first // 8 :]
+        for i in range(len(eights)):
+            eights[i] |= _SPREAD_BITS[plane[i]] << np.uint64(digit)
+
+
+def pack(codes: Array, code_count: int, form: int | None = None) -> Column:
+    """Pack uint8 codes, one per position and 0 on padding."""
+    entries = int(np.count_nonzero(codes))
+    if form is None:
+        form = choose_form(code_count, entries, len(codes))
+    data = np.zeros(packed_size(form, code_count, entries, len(codes)), np.uint8)
+    if form == SPARSE:
+        positions = np.flatnonzero(codes)
+        data[: 4 * entries].view(np.uint32)[:] = positions
+        data[4 * entries : 5 * entries] = codes[positions]
+    else:
+        write_dense(codes, code_count, data)
+    return Column(data, form, code_count, entries)
+
+
+def densify(column: Column, positions: int) -> Column:
+    """The same column in a form that can be read at any position."""
+    if column.form != SPARSE:
+        return column
+    split = 4 * column.entries
+    codes = np.zeros(positions, np.uint8)
+    codes[column.data[:split].view(np.uint32)] = column.data[split : split + column.entries]
+    return pack(codes, column.code_count, dense_form(column.code_count))

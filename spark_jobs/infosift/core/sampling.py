@@ -1,0 +1,91 @@
+"""Seeded hold-out, oversampling and subsampling, all expressed as row weights.
+
+Draws come from a hash of the row number, so they are the same under any NumPy version.
+"""
+
+import numpy as np
+
+from infosift.core.arrays import Array
+
+_HOLD_OUT, _OVERSAMPLE, _SUBSAMPLE = 1, 2, 3
+_WEIGHT_BUDGET = 2**44  # leaves int64 room for oversampling and for quantile arithmetic
+
+
+def _mix(state: Array) -> Array:
+    """The SplitMix64 finaliser: a bijection, so distinct rows never draw the same number."""
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.bitwise_xor(state, state >> np.uint64(31))
+
+
+def _draws(rows: Array, seed: int, stream: int) -> Array:
+    key = _mix(_mix(np.array([seed], np.uint64)) + np.uint64(stream))
+    draws = np.empty(len(rows), np.uint64)
+    for start in range(0, len(rows), 1 << 16):
+        some = rows[start : start + (1 << 16)].astype(np.uint64)
+        draws[start : start + len(some)] = _mix(some * np.uint64(0x9E3779B97F4A7C15) + key)
+    return draws
+
+
+def _some_of(rows: Array, count: int, seed: int, stream: int) -> Array:
+    if count == 0:
+        return rows[:0]
+    draws = _draws(rows, seed, stream)
+    return rows[draws <= np.partition(draws, count - 1)[count - 1]]
+
+
+def class_members(classes: Array, chosen: Array) -> list[Array]:
+    """The chosen rows of each class that has any."""
+    rows = np.flatnonzero(chosen).astype(np.int32)
+    rows = rows[np.argsort(classes[rows].astype(np.int16), kind="stable")]
+    return np.split(rows, np.flatnonzero(np.diff(classes[rows])) + 1) if len(rows) else []
+
+
+def hold_out(classes: Array, eligible: Array, share: float, seed: int) -> Array:
+    """Mark `share` of each class. A class keeps a row for training, and gives one if it can."""
+    held = np.zeros(len(classes), np.bool_)
+    for rows in class_members(classes, eligible) if share else []:
+        count = min(max(round(len(rows) * share), 1), len(rows) - 1)
+        held[_some_of(rows, count, seed, _HOLD_OUT)] = True
+    return held
+
+
+def oversample(classes: Array, training: Array, ratio: float, seed: int) -> Array:
+    """Copies of each row, int32, that bring every class up to `ratio` of the largest."""
+    copies = training.astype(np.int32)
+    members = class_members(classes, training)
+    target = round(max(map(len, members)) * ratio)
+    for rows in members:
+        if len(rows) < target:
+            each, extra = divmod(target, len(rows))
+            copies[rows] = each
+            copies[_some_of(rows, extra, seed, _OVERSAMPLE)] += 1
+    return copies
+
+
+def half_sample(positions: int, seed: int, number: int) -> Array:
+    """Marks each position with probability one half."""
+    return _draws(np.arange(positions), seed, _SUBSAMPLE + number) < np.uint64(2**63)
+
+
+def whole_weights(weights: Array) -> tuple[Array, float]:
+    """Weights as int64, so that sums are exact in any order, and the weight of one unit."""
+    total = float(weights.sum())
+    if total <= _WEIGHT_BUDGET and np.array_equal(weights, np.rint(weights)):
+        return weights.astype(np.int64), 1.0
+    unit = 2.0 ** np.ceil(np.log2(total / _WEIGHT_BUDGET))
+    return np.rint(weights / unit).astype(np.int64), float(unit)
+
+
+def effective_rows(class_weights: Array, class_squares: Array) -> float:
+    """How many unweighted rows give as little chance association as these weighted ones.
+
+    Takes each class's Σw and Σw². For two classes this is Kish's (Σw)² / Σw²; for more, it follows
+    the noisiest contrast between classes. Copies of a row therefore add no evidence.
+    """
+    root_shares = np.sqrt(class_weights / class_weights.sum())
+    spread = class_squares / class_weights
+    if len(spread) > 500:  # an upper bound on the eigenvalue below, and close to it
+        return float(class_weights.sum() / spread.max())
+    contrasts = np.eye(len(spread)) - np.outer(root_shares, root_shares)
+    return float(class_weights.sum() / np.linalg.eigvalsh(contrasts * spread @ contrasts)[-1])

@@ -1,0 +1,198 @@
+"""One step of the greedy search (Algorithms 1 and 4) over one group of candidates.
+
+A candidate remembers how many picks it has been counted against. With the missing terms replaced by
+the best they could be, its score is an upper bound; while that is below an exact score it can wait.
+Terms are always folded in pick order, so a score's bits do not depend on when they were counted.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from infosift.core.arrays import Array, expand_ranges
+from infosift.core.criteria import FOLD_STARTS, TIE, Criterion, Pairs
+from infosift.core.measures import Counter, Picks, entropy
+from infosift.errors import InputError
+
+_MARGIN = TIE + 1e-11  # a tie, and the rounding error of a bound
+_PAIRS_AT_ONCE = 1 << 19  # keeps temporaries small and in cache
+_TAKEN = np.iinfo(np.int32).max
+
+
+class Features(NamedTuple):
+    """What never changes about the candidates."""
+
+    index: Array  # int32, in any order
+    relevance: Array  # I(X;Y)
+    entropy: Array  # H(X)
+
+
+class Progress(NamedTuple):
+    """Each candidate's criterion state, updated in place."""
+
+    seen: Array  # int32: how many picks it has been counted against
+    folded: Array
+    redundancy_sum: Array
+    conditional_sum: Array
+
+
+def fresh_progress(size: int, criterion: Criterion) -> Progress:
+    folded = np.full(size, FOLD_STARTS[criterion.fold])
+    return Progress(np.zeros(size, np.int32), folded, np.zeros(size), np.zeros(size))
+
+
+@dataclass(frozen=True)
+class Candidate:
+    index: int
+    score: float
+    relevance: float
+    entropy: float
+    redundancy: float
+    conditional_redundancy: float
+    slot: int  # its place in its group
+
+
+def choose(candidates: Iterable[Candidate]) -> Candidate | None:
+    """The lowest index among those that tie with the best score."""
+    offered = list(candidates)
+    best = max((candidate.score for candidate in offered), default=0.0)
+    tied = (candidate for candidate in offered if candidate.score >= best - TIE)
+    return min(tied, key=lambda candidate: candidate.index, default=None)
+
+
+class Search:
+    def __init__(
+        self, counter: Counter, features: Features, progress: Progress, criterion: Criterion
+    ) -> None:
+        self.counter, self.features, self.progress = counter, features, progress
+        self.criterion = criterion
+        self.label_entropy = entropy(counter.layout.class_totals)
+        self.pairs_counted = 0
+        self.follow(Picks(*[np.empty(0)] * 3), np.empty(0), np.empty(0))
+
+    def follow(self, picks: Picks, relevances: Array, entropies: Array) -> None:
+        """Adopt the picks made so far."""
+        self.picks, self.pick_count = picks, len(relevances)
+        self.pick_relevances = relevances
+        self.pick_label_entropies = entropies + self.label_entropy - relevances  # H(J,Y)
+
+    def retire(self, slots: Array) -> None:
+        self.progress.seen[slots] = _TAKEN
+
+    def leaders(self, lazy: bool) -> list[Candidate]:
+        """Every candidate here that could win, whatever other groups offer."""
+        seen = self.progress.seen
+        first = slice(0, 1)
+        if self.pick_count and not (lazy and self._best_term(first) is not None):
+            self._advance(np.flatnonzero(seen < self.pick_count), self.pick_count)
+        bounds = np.empty(len(seen))
+        for start in range(0, len(seen), _PAIRS_AT_ONCE):
+            window = slice(start, start + _PAIRS_AT_ONCE)
+            bounds[window] = self._bounds(window)
+        best = self._settle(bounds)
+        tied = np.flatnonzero((bounds >= best - TIE) & (seen == self.pick_count))
+        tied = tied[np.argsort(self.features.index[tied])]
+        # A higher index can only win by outscoring every lower one.
+        earlier_best = np.maximum.accumulate(np.append(-np.inf, bounds[tied]))[:-1]
+        return [self._describe(slot, bounds[slot]) for slot in tied[bounds[tied] > earlier_best]]
+
+    def exact(self, slot: int) -> Candidate:
+        slots = np.array([slot])
+        self._advance(slots, self.pick_count)
+        return self._describe(slot, self._bounds(slots)[0])
+
+    def measure(self, slots: Array, against: Array) -> Pairs:
+        """Count pairs; `slots` must ascend."""
+        given_pick, given_both = self.counter.entropies(slots, against, self.picks)
+        relevance, alone = self.features.relevance[slots], self.features.entropy[slots]
+        return Pairs(
+            relevance=relevance,
+            redundancy=np.maximum(alone - given_pick, 0.0),
+            conditional_redundancy=np.maximum(alone - relevance - given_both, 0.0),
+            pick_relevance=self.pick_relevances[against],
+            joint_entropy=given_both + self.pick_label_entropies[against],
+        )
+
+    def _settle(self, bounds: Array) -> float:
+        """Count until no inexact bound reaches the best exact score, and return that score."""
+        seen, picks = self.progress.seen, self.pick_count
+        best = float(bounds.max(where=seen == picks, initial=-np.inf))
+        # Last step's runners-up lack one term each: the cheapest way to a score worth beating.
+        best = self._race(_highest(np.flatnonzero(seen == picks - 1), bounds, 2), bounds, best)
+        waiting = np.flatnonzero((bounds >= best - _MARGIN) & (seen < picks))
+        batch = 4
+        while len(waiting):
+            best = self._race(_highest(waiting, bounds, batch), bounds, best)
+            waiting = waiting[(bounds[waiting] >= best - _MARGIN) & (seen[waiting] < picks)]
+            # Grow gently while the bar may still rise, then leap to keep the passes few.
+            batch *= 4 if batch < 1024 else 32
+        return best
+
+    def _race(self, slots: Array, bounds: Array, best: float) -> float:
+        """Give these candidates more terms until each is exact or beaten."""
+        terms = 1.0
+        while len(slots):
+            self._advance(slots, int(terms))
+            bounds[slots] = self._bounds(slots)
+            done = self.progress.seen[slots] == self.pick_count
+            best = float(bounds[slots[done]].max(initial=best))
+            slots = slots[~done & (bounds[slots] >= best - _MARGIN)]
+            terms *= 1.6
+        return best
+
+    def _advance(self, slots: Array, terms: int) -> None:
+        """Count each candidate against up to `terms` more picks."""
+        progress = self.progress
+        missing = np.minimum(self.pick_count - progress.seen[slots], terms)
+        step = max(1, _PAIRS_AT_ONCE // int(missing.max(initial=1)))
+        for start in range(0, len(slots) if terms else 0, step):
+            some, counts = slots[start : start + step], missing[start : start + step]
+            repeated = np.repeat(some, counts)
+            pairs = self.measure(repeated, expand_ranges(progress.seen[some], counts))
+            self.criterion.fold.at(progress.folded, repeated, self.criterion.term(pairs))
+            np.add.at(progress.redundancy_sum, repeated, pairs.redundancy)
+            np.add.at(progress.conditional_sum, repeated, pairs.conditional_redundancy)
+            progress.seen[some] += counts
+            self.pairs_counted += len(repeated)
+
+    def _best_term(self, slots: Array | slice) -> Array | float | None:
+        ceiling = np.minimum(self.features.entropy[slots], self.label_entropy)
+        return self.criterion.best_term(self.features.relevance[slots], ceiling)
+
+    def _bounds(self, slots: Array | slice) -> Array:
+        """Exact scores where no term is missing, upper bounds elsewhere, -inf once picked."""
+        relevance, seen = self.features.relevance[slots], self.progress.seen[slots]
+        scores = relevance
+        if self.pick_count:
+            folded, best_term = self.progress.folded[slots], self._best_term(slots)
+            missing = np.maximum(self.pick_count - seen, 0)
+            if best_term is not None and self.criterion.fold is not np.add:
+                folded = np.where(missing, self.criterion.fold(folded, best_term), folded)
+            elif best_term is not None and np.any(best_term):
+                folded = folded + best_term * missing
+            scores = self.criterion.score(relevance, folded, self.pick_count)
+        bounds = np.where(seen == _TAKEN, -np.inf, scores)
+        if np.isnan(bounds).any():
+            raise InputError(f"The criterion {type(self.criterion).__name__} gave a NaN score.")
+        return bounds
+
+    def _describe(self, slot: int, score: float) -> Candidate:
+        picks = max(self.pick_count, 1)
+        return Candidate(
+            index=int(self.features.index[slot]),
+            score=float(score),
+            relevance=float(self.features.relevance[slot]),
+            entropy=float(self.features.entropy[slot]),
+            redundancy=float(self.progress.redundancy_sum[slot] / picks),
+            conditional_redundancy=float(self.progress.conditional_sum[slot] / picks),
+            slot=int(slot),
+        )
+
+
+def _highest(slots: Array, bounds: Array, count: int) -> Array:
+    """The `count` slots with the highest bounds, ascending."""
+    if len(slots) <= count:
+        return slots
+    return np.sort(slots[np.argpartition(bounds[slots], -count)[-count:]])

@@ -1,0 +1,5 @@
+"""Write your own criterion by subclassing `Criterion`; see docs/criteria.md."""
+
+from infosift.core.criteria import Criterion, Pairs
+
+__all__ = ["Criterion", "Pairs"]

@@ -1,0 +1,57 @@
+"""What every engine offers."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """What a task may use where it runs."""
+
+    scratch: str  # a local folder, shared by the executor's tasks and removed with the engine
+    threads: int = 1
+
+
+class Shared(Protocol):
+    """A value sent once to each executor."""
+
+    @property
+    def value(self) -> Any: ...
+
+
+class Engine(Protocol):
+    @property
+    def slots(self) -> int:
+        """How many tasks can run at once."""
+
+    @property
+    def shards(self) -> int:
+        """Into how many groups the features are divided for the search."""
+
+    def map(self, task: Callable[[Item, Workspace], Result], items: Sequence[Item]) -> list[Result]:
+        """One task per item; results in order."""
+
+    def pin(self, items: Sequence[Item]) -> "Pinned":
+        """Items whose tasks keep going to the same executor."""
+
+    def share(self, value: Any) -> Shared: ...
+
+    def release(self, shared: Shared) -> None: ...
+
+    def session(self) -> Any:
+        """A SparkSession, for the few things that only Spark can do."""
+
+
+class Pinned(Protocol):
+    def map(self, task: Callable[[Any, Workspace], Result]) -> list[Result]: ...
+
+    def release(self) -> None: ...
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

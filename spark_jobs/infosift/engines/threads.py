@@ -1,0 +1,63 @@
+"""The engine of one process. Kernels and Arrow release the GIL, so threads use every core."""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, Self
+
+from infosift.engines.base import Item, Result, Shared, Workspace, available_cores
+from infosift.errors import InputError
+
+
+@dataclass(frozen=True)
+class _Local:
+    value: Any
+
+
+@dataclass(frozen=True)
+class _Pinned:
+    items: Sequence[Any]
+    workspace: Workspace
+
+    def map(self, task: Callable[[Any, Workspace], Result]) -> list[Result]:
+        return [task(item, self.workspace) for item in self.items]
+
+    def release(self) -> None:
+        pass
+
+
+class ThreadEngine:
+    """By default one shard holds every feature, and all threads count for it."""
+
+    def __init__(self, threads: int | None = None, shards: int = 1) -> None:
+        self.slots, self.shards = threads or available_cores(), shards
+        self._scratch = tempfile.TemporaryDirectory(prefix="infosift-")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._scratch.cleanup()
+
+    def map(self, task: Callable[[Item, Workspace], Result], items: Sequence[Item]) -> list[Result]:
+        workspace = Workspace(self._scratch.name)
+        if len(items) <= 1:
+            return [task(item, workspace) for item in items]
+        pool = ThreadPoolExecutor(self.slots)
+        try:
+            return list(pool.map(lambda item: task(item, workspace), items))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def pin(self, items: Sequence[Item]) -> _Pinned:
+        return _Pinned(items, Workspace(self._scratch.name, self.slots))
+
+    def share(self, value: Any) -> Shared:
+        return _Local(value)
+
+    def release(self, shared: Shared) -> None:
+        pass
+
+    def session(self) -> Any:
+        raise InputError("This input is read through Spark. Add --master 'local[*]'.")

@@ -1,0 +1,105 @@
+"""`report.html`: one page that needs no network and runs no script."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from infosift.config import Settings
+from infosift.errors import redact
+from infosift.report import plots
+from infosift.report.text import MODEL_NAMES, bits
+
+_CLOSE_ENOUGH_AUC = 0.005
+_MOST_TABLE_ROWS = 500
+
+
+def _answer(selection: dict[str, Any], results: list[dict[str, Any]]) -> dict[str, Any] | None:
+    """The better model's AUC at k and on all features, and the fewest features that come close."""
+    picked = [r for r in results if not r["is_baseline"]]
+    if not picked:
+        return None
+    count, best = len(selection["selected"]), max(r["auc"] for r in picked)
+    at_k = max((r for r in picked if r["features"] == count), key=lambda r: r["auc"])
+    baseline = max((r["auc"] for r in results if r["all_features"]), default=None)
+    enough = min(r["features"] for r in picked if r["auc"] >= best - _CLOSE_ENOUGH_AUC)
+    return {
+        "auc": at_k["auc"],
+        "model": MODEL_NAMES[at_k["model"]],
+        "baseline": baseline,
+        "enough": enough,
+        "more_may_help": enough == count and (baseline or 1.0) > best + _CLOSE_ENOUGH_AUC,
+        "tolerance": _CLOSE_ENOUGH_AUC,
+    }
+
+
+def _figures(
+    selection: dict[str, Any], results: list[dict[str, Any]], runs: Sequence[dict[str, Any]]
+) -> dict[str, Any]:
+    picks = selection["selected"]
+    figures = {"balance": plots.class_balance(selection["classes"])}
+    if len(picks) > 1:
+        figures["scores"] = plots.scores(picks)
+    if len(triangle := selection.get("pick_redundancy", [])) > 1:
+        figures["heat_map"] = plots.heat_map([pick["name"] for pick in picks], triangle)
+    if results:
+        figures["auc"] = plots.against_features(results, "auc", "Hold-out AUC")
+        figures["time"] = plots.against_features(results, "train_seconds", "Training time (s)")
+    if len(runs) > 1:
+        figures["auc_history"] = plots.auc_history(list(runs))
+        figures["rank_history"] = plots.rank_history(list(runs))
+    return figures
+
+
+def _flat_settings(settings: Settings, is_pipeline: bool) -> list[tuple[str, str]]:
+    groups = ["input", "selection", "balance"] + [
+        "validation",
+        "evaluation",
+        "publish",
+    ] * is_pipeline
+    dumped = settings.model_dump(mode="json")
+    return [
+        (
+            f"{group}.{key}",
+            redact(", ".join(map(str, value)) if isinstance(value, list) else str(value)),
+        )
+        for group in groups
+        for key, value in dumped[group].items()
+        if value not in (None, [])
+    ]
+
+
+def render(
+    selection: dict[str, Any],
+    settings: Settings,
+    evaluation: dict[str, Any] | None = None,
+    validation: dict[str, Any] | None = None,
+    runs: Sequence[dict[str, Any]] = (),
+    verdict: str = "",
+) -> str:
+    """`runs` are the history records up to and including this run."""
+    count = len(selection["selected"])
+    results = [
+        r | {"is_baseline": r["features"] > count} for r in (evaluation or {}).get("results", [])
+    ]
+    environment = Environment(
+        loader=PackageLoader("infosift.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"bits": bits, "number": "{:,}".format}
+    return environment.get_template("page.html").render(
+        s=selection,
+        picks=selection["selected"][:_MOST_TABLE_ROWS],
+        is_auto=settings.selection.k == "auto",
+        answer=_answer(selection, results),
+        figures=_figures(selection, results, runs),
+        results=results,
+        model_names=MODEL_NAMES,
+        notes=[*selection["warnings"], *(evaluation or {}).get("notes", [])],
+        validation=validation,
+        verdict=verdict,
+        settings=_flat_settings(settings, evaluation is not None),
+    )

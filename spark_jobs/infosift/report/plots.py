@@ -1,0 +1,174 @@
+"""The report's figures, as inline SVG."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec
+
+import matplotlib
+import numpy as np
+from markupsafe import Markup
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from infosift.errors import printable
+from infosift.report.text import MODEL_NAMES
+
+Arguments = ParamSpec("Arguments")
+
+_BLUE, _ORANGE, _GREY = "#1f6fb2", "#d9730d", "#a9b4c0"
+_MODEL_LOOKS = {"svm": (_BLUE, "o"), "nb": (_ORANGE, "s")}
+_MOST_CLASSES = 15
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "infosift",
+    "text.parse_math": False,  # a column may be called $x$
+    "font.size": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#8793a0",
+    "legend.frameon": False,
+}
+
+
+def _as_svg(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Markup]:
+    @wraps(draw)
+    def render(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Markup:
+        out = io.StringIO()
+        # The browser supplies the fonts, so matplotlib's missing glyphs do not matter.
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
+            unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+            draw(*args, **kwargs).savefig(out, format="svg", metadata=unsigned)
+        svg = out.getvalue()
+        return Markup(re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg[svg.index("<svg") :], count=2))
+
+    return render
+
+
+def _axes(width: float = 4.8, height: float = 3.1) -> tuple[Figure, Any]:
+    figure = Figure((width, height), layout="constrained")
+    return figure, figure.subplots()
+
+
+def _short(name: str) -> str:
+    name = printable(name)
+    return name if len(name) <= 24 else f"{name[:13]}…{name[-10:]}"
+
+
+@_as_svg
+def against_features(results: list[dict[str, Any]], measure: str, title: str) -> Figure:
+    figure, axes = _axes()
+    sizes = sorted({r["features"] for r in results if not r["is_baseline"]})
+    for model, (colour, marker) in _MODEL_LOOKS.items():
+        own = [r for r in results if r["model"] == model]
+        if points := [(r["features"], r[measure]) for r in own if not r["is_baseline"]]:
+            axes.plot(
+                *zip(*points, strict=True), color=colour, marker=marker, label=MODEL_NAMES[model]
+            )
+        for baseline in (r for r in own if r["all_features"]):
+            label = f"{MODEL_NAMES[model]}, all {baseline['features']:,}"
+            axes.axhline(baseline[measure], color=colour, linestyle="--", linewidth=1, label=label)
+    if sizes[-1] > 20 * sizes[0]:
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
+    axes.set(xlabel="Top features", ylabel=title)
+    if measure != "auc":
+        axes.set_ylim(0, 1.1 * max(r[measure] for r in results) or 1)
+    axes.grid(axis="y", alpha=0.25)
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+@_as_svg
+def scores(picks: list[dict[str, Any]]) -> Figure:
+    figure, axes = _axes()
+    ranks, marker = [pick["rank"] for pick in picks], "." if len(picks) <= 50 else ""
+    for measure, colour in (("relevance", _BLUE), ("redundancy", _ORANGE), ("score", "#222b35")):
+        values = [pick[measure] for pick in picks]
+        axes.plot(ranks, values, color=colour, marker=marker, label=measure.capitalize())
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set(xlabel="Rank", ylabel="Bits")
+    axes.grid(axis="y", alpha=0.25)
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+@_as_svg
+def heat_map(names: list[str], lower_triangle: list[list[float]]) -> Figure:
+    count = len(lower_triangle)
+    matrix = np.full((count, count), np.nan)
+    for row, values in enumerate(lower_triangle):
+        matrix[row, :row] = values
+    side = max(3.1, 0.15 * count + 0.8)
+    figure, axes = _axes(side + 1.7, side)
+    image = axes.imshow(matrix[1:, :-1], cmap="Blues", vmin=0, interpolation="none", aspect="auto")
+    labels = [f"{_short(name)}  {rank}" for rank, name in enumerate(names[:count], 1)]
+    size = 8.5 if count <= 20 else 7.5
+    axes.set_yticks(range(count - 1), labels[1:], fontsize=size)
+    axes.set_xticks(range(count - 1), [str(rank) for rank in range(1, count)], fontsize=size)
+    axes.set_xlabel("Rank of the earlier pick")
+    figure.colorbar(image, label="Shared bits").solids.set_rasterized(True)  # type: ignore[union-attr]
+    return figure
+
+
+@_as_svg
+def class_balance(classes: list[dict[str, Any]]) -> Figure:
+    shown = sorted(classes, key=lambda entry: -entry["before"])[:_MOST_CLASSES]
+    figure, axes = _axes(height=max(1.9, 0.42 * len(shown) + 1))
+    places = np.arange(len(shown))
+    for shift, key, colour in ((-0.2, "before", _GREY), (0.2, "after", _BLUE)):
+        label = f"{key.capitalize()} balancing"
+        bars = axes.barh(
+            places + shift, [entry[key] for entry in shown], 0.38, color=colour, label=label
+        )
+        axes.bar_label(bars, fmt="{:,.0f}", padding=3, fontsize=8)
+    axes.set_yticks(places, [_short(entry["name"]) for entry in shown])
+    axes.invert_yaxis()
+    axes.margins(x=0.18)
+    hidden = len(classes) - len(shown)
+    axes.set_xlabel(
+        "Training rows" + (f" ({hidden:,} smaller classes not shown)" if hidden else "")
+    )
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def _date_ticks(axes: Any, runs: list[dict[str, Any]]) -> None:
+    places = range(len(runs) - 1, -1, -max(1, -(-len(runs) // 6)))
+    axes.set_xticks(
+        places, [runs[at]["logical_date"][:10] for at in places], rotation=30, ha="right"
+    )
+
+
+@_as_svg
+def auc_history(runs: list[dict[str, Any]]) -> Figure:
+    figure, axes = _axes()
+    axes.plot(
+        [np.nan if run["auc"] is None else run["auc"] for run in runs], color=_BLUE, marker="o"
+    )
+    _date_ticks(axes, runs)
+    axes.set_ylabel("Hold-out AUC")
+    axes.grid(axis="y", alpha=0.25)
+    return figure
+
+
+@_as_svg
+def rank_history(runs: list[dict[str, Any]]) -> Figure:
+    names = list(dict.fromkeys(name for run in reversed(runs) for name in run["features"][:20]))[
+        :30
+    ]
+    ranks = [
+        [run["features"].index(name) + 1 if name in run["features"] else np.nan for run in runs]
+        for name in names
+    ]
+    figure, axes = _axes(height=max(3.1, 0.17 * len(names) + 1))
+    image = axes.imshow(ranks, cmap="viridis", aspect="auto", interpolation="none")
+    axes.set_yticks(range(len(names)), map(_short, names), fontsize=8)
+    _date_ticks(axes, runs)
+    figure.colorbar(
+        image, label="Rank (blank: not picked)", ticks=MaxNLocator(integer=True)
+    ).ax.invert_yaxis()
+    return figure

@@ -1,0 +1,65 @@
+"""Results as plain tables, for terminals and task logs."""
+
+import unicodedata
+from typing import Any
+
+from infosift.errors import counted, printable
+
+MODEL_NAMES = {"svm": "SVM", "nb": "Naive Bayes"}
+
+
+def _width(text: str) -> int:
+    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
+    return len(text) + wide - sum(bool(unicodedata.combining(char)) for char in text)
+
+
+def _table(rows: list[list[str]], left: int) -> list[str]:
+    """Column `left` is aligned left and the others right."""
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+
+    def cell(at: int, text: str) -> str:
+        gap = " " * (widths[at] - _width(text))
+        return text + gap if at == left else gap + text
+
+    return ["  ".join(cell(at, text) for at, text in enumerate(row)).rstrip() for row in rows]
+
+
+def bits(value: float) -> str:
+    return f"{round(value, 4) + 0.0:.4f}"  # adding 0.0 turns -0.0 into 0.0
+
+
+def ranking_lines(selection: dict[str, Any]) -> list[str]:
+    picks, stability = selection["selected"], selection.get("stability")
+    lines = [
+        f"{len(picks):,} of {counted(selection['features'], 'feature')} by "
+        f"{selection['criterion']}, from {counted(selection['rows'], 'row')}. Scores are in bits; "
+        f"the label holds {selection['label_entropy']:.3f}."
+    ]
+    measures = ("score", "relevance", "redundancy", "conditional_redundancy")
+    rows = [["rank", "feature", "score", "relevance", "redundancy", "conditional"]]
+    for pick in picks:
+        name = printable(pick["name"]) + (" (kept)" if pick["kept"] else "")
+        rows.append([str(pick["rank"]), name, *(bits(pick[measure]) for measure in measures)])
+    if stability:
+        for row, share in zip(
+            rows, ["chosen", *(f"{p['frequency']:.0%}" for p in picks)], strict=True
+        ):
+            row.append(share)
+    lines += ["", *_table(rows, left=1)] if picks else []
+    if stability and stability["nogueira"] is not None:
+        lines += [
+            "",
+            f"Stability over {stability['subsamples']} half samples: {stability['nogueira']:.2f} "
+            "(Nogueira's index; 1 means always the same set).",
+        ]
+    return lines
+
+
+def evaluation_lines(evaluation: dict[str, Any]) -> list[str]:
+    results = evaluation["results"]
+    models = [model for model in MODEL_NAMES if any(r["model"] == model for r in results)]
+    auc = {(r["model"], r["features"]): f"{r['auc']:.4f}" for r in results}
+    sizes = {r["features"]: "all" if r["all_features"] else "top" for r in results}
+    rows = [["hold-out AUC", *(MODEL_NAMES[model] for model in models)]]
+    rows += [[f"{word} {size:,}", *(auc[m, size] for m in models)] for size, word in sizes.items()]
+    return [*(_table(rows, left=0) if results else []), *evaluation["notes"]]

@@ -1,0 +1,76 @@
+"""One Parquet file, addressed by column name whatever characters the names hold."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import accumulate
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from infosift.errors import InputError
+from infosift.sources.base import unique_names
+from infosift.store import files
+
+
+def _leaf_count(kind: pa.DataType) -> int:
+    if isinstance(kind, pa.BaseExtensionType):
+        return _leaf_count(kind.storage_type)
+    return sum(_leaf_count(kind.field(at).type) for at in range(kind.num_fields)) or 1
+
+
+class ParquetFile:
+    def __init__(self, uri: str) -> None:
+        self.uri = uri
+        self._reader = pq.ParquetReader()
+        source = pa.memory_map(uri) if files.is_local(uri) else files.open_file(uri)
+        with self._naming_damage():
+            self._reader.open(source, coerce_int96_timestamp_unit="us")
+            stored = self._reader.schema_arrow
+            names = unique_names(stored.names, uri)
+        types = stored.types
+        ends = list(accumulate(map(_leaf_count, types), initial=0))
+        self._leaves = {name: range(ends[at], ends[at + 1]) for at, name in enumerate(names)}
+        hidden = _unnamed_pandas_index(stored)
+        self.types = {n: kind for n, kind in zip(names, types, strict=True) if n not in hidden}
+
+    @property
+    def group_rows(self) -> list[int]:
+        metadata = self._reader.metadata
+        return [metadata.row_group(at).num_rows for at in range(metadata.num_row_groups)]
+
+    def read(self, groups: Sequence[int], names: Sequence[str]) -> dict[str, pa.ChunkedArray]:
+        ordered = sorted(set(names), key=lambda name: self._leaves[name].start)
+        leaves = [leaf for name in ordered for leaf in self._leaves[name]]
+        with self._naming_damage():
+            table = self._reader.read_row_groups(list(groups), leaves, use_threads=False)
+        return dict(zip(ordered, table.columns, strict=True))
+
+    def batches(self, groups: Sequence[int], rows: int) -> Iterator[pa.Table]:
+        leaves = [leaf for name in self.types for leaf in self._leaves[name]]
+        with self._naming_damage():
+            for batch in self._reader.iter_batches(rows, list(groups), leaves, use_threads=False):
+                yield pa.table(batch.columns, list(self.types))
+
+    @contextmanager
+    def _naming_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except (pa.ArrowException, OSError, UnicodeError) as error:
+            # Arrow reports undecodable pages as OSError; a remote store's own errors look alike.
+            from_store = isinstance(error, OSError) and (
+                error.errno or not files.is_local(self.uri)
+            )
+            if from_store or isinstance(error, MemoryError):
+                raise
+            raise InputError(
+                f"{self.uri} is a damaged or incomplete Parquet file ({str(error).strip()[:200]})."
+            ) from error
+
+
+def _unnamed_pandas_index(schema: pa.Schema) -> set[str]:
+    try:
+        index = json.loads((schema.metadata or {})[b"pandas"])["index_columns"]
+    except (KeyError, ValueError, TypeError):
+        return set()
+    return {name for name in index if str(name).startswith("__index_level_")}

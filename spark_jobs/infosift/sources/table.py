@@ -1,0 +1,163 @@
+"""The typed rows of a run: which columns there are, and which files hold which rows."""
+
+import re
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from infosift.core.arrays import Array, starts_of
+from infosift.sources.locate import InputFile
+from infosift.sources.names import find_name
+from infosift.store.arrays import ArrayFile
+from infosift.store.checkpoint import StoredFile
+
+BUCKETS = 1024  # sparse entries are filed by feature number modulo this
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    index: int | None  # None for the label
+    is_text: bool
+    is_candidate: bool
+    bytes_per_value: int = 8
+    is_declared: bool = False  # the user called it categorical
+
+
+@dataclass(frozen=True)
+class Vector:
+    """A run of sparse features. Files call them by `number`; results by index."""
+
+    name: str | None  # None for LibSVM
+    first_index: int
+    first_number: int
+    width: int
+    entries_per_bucket: list[int]
+    excluded: list[int] = field(default_factory=list)  # numbers
+    unbinned: list[int] = field(default_factory=list)
+
+    @property
+    def shift(self) -> int:
+        """index - number"""
+        return self.first_index - self.first_number
+
+    def name_of(self, number: int) -> str:
+        return str(number) if self.name is None else f"{self.name}[{number}]"
+
+    def parse(self, name: str) -> int | None:
+        """The number in a feature's name, even beyond this table's width."""
+        prefix, suffix = ("", "") if self.name is None else (re.escape(f"{self.name}["), r"\]")
+        match = re.fullmatch(f"{prefix}([0-9]{{1,10}}){suffix}", name.strip())
+        return int(match.group(1)) if match else None
+
+    def number_of(self, name: str) -> int | None:
+        number = self.parse(name)
+        return (
+            number if number is not None and 0 <= number - self.first_number < self.width else None
+        )
+
+
+@dataclass(frozen=True)
+class Part:
+    rows: int
+    source: InputFile
+    stored: StoredFile | None = None  # None: `source` is read in place
+    groups: tuple[int, int] = (0, 1)  # Parquet row groups
+    entries: ArrayFile | None = None
+    decimal: str = "."
+
+
+@dataclass(frozen=True)
+class Table:
+    folder: str
+    columns: list[Column]
+    parts: list[Part]  # training files first
+    label: str  # empty for a table that is only to be reduced
+    weight: str | None = None
+    vector: Vector | None = None
+    bad_rows: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def part_starts(self) -> Array:
+        return starts_of(np.array([part.rows for part in self.parts], np.int64))
+
+    @property
+    def rows(self) -> int:
+        return int(self.part_starts[-1])
+
+    @property
+    def own_rows(self) -> int:
+        """Rows that are not from a separate test set."""
+        return sum(part.rows for part in self.parts if not part.source.is_test)
+
+    @property
+    def features(self) -> int:
+        return len(self.columns) - bool(self.label) + (self.vector.width if self.vector else 0)
+
+    @cached_property
+    def by_name(self) -> dict[str, Column]:
+        return {column.name: column for column in self.columns}
+
+    @cached_property
+    def by_index(self) -> dict[int | None, Column]:
+        return {column.index: column for column in self.columns}
+
+    def name_of(self, index: int) -> str:
+        if self.vector is None or index in self.by_index:
+            return self.by_index[index].name
+        return self.vector.name_of(index - self.vector.shift)
+
+    def index_of(self, name: str, role: str) -> int:
+        number = self.vector.number_of(name) if self.vector else None
+        if self.vector and number is not None:
+            return number + self.vector.shift
+        features = [column.name for column in self.columns if column.index is not None]
+        if self.vector:
+            last = self.vector.first_number + self.vector.width - 1
+            features += [self.vector.name_of(self.vector.first_number), self.vector.name_of(last)]
+        return self.by_name[find_name(name, features, role)].index or 0
+
+    def locate_row(self, row: int) -> str:
+        """For messages: a row's number within its file."""
+        at = int(np.searchsorted(self.part_starts, row, "right")) - 1
+        source = self.parts[at].source
+        first = next(i for i, part in enumerate(self.parts) if part.source == source)
+        return f"row {row - self.part_starts[first] + 1:,} of {source.uri}"
+
+    def stored_files(self) -> list[StoredFile]:
+        return [file for part in self.parts for file in (part.stored, part.entries) if file]
+
+    def to_record(self) -> dict[str, Any]:
+        record = {key: getattr(self, key) for key in ("label", "weight", "bad_rows", "warnings")}
+        return record | {
+            "columns": [vars(column) for column in self.columns],
+            "parts": [asdict(part) for part in self.parts],
+            "vector": self.vector and vars(self.vector),
+        }
+
+    @classmethod
+    def from_record(cls, folder: str, record: dict[str, Any]) -> "Table":
+        parts = [
+            Part(
+                part["rows"],
+                InputFile(**part["source"]),
+                part["stored"] and StoredFile(**part["stored"]),
+                (part["groups"][0], part["groups"][1]),
+                part["entries"] and ArrayFile(**part["entries"]),
+                part["decimal"],
+            )
+            for part in record["parts"]
+        ]
+        return cls(
+            folder,
+            [Column(**column) for column in record["columns"]],
+            parts,
+            record["label"],
+            record["weight"],
+            record["vector"] and Vector(**record["vector"]),
+            record["bad_rows"],
+            record["warnings"],
+        )

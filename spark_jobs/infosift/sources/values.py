@@ -1,0 +1,109 @@
+"""Which text is a number, which is a missing value, and which number it is."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from infosift.core.arrays import Array
+from infosift.sources.arrow import to_numpy
+
+MISSING_WORDS = (
+    *("", "NA", "N/A", "n/a", "na", "null", "NULL", "Null", "None", "none", "NaN", "nan", "NAN"),
+    *("?", "#N/A", "#NA", "<NA>", "\\N", "-", ".", "#DIV/0!", "#VALUE!", "#NUM!"),
+)
+_MISSING = "(?i)^(" + "|".join(map(re.escape, MISSING_WORDS)) + ")$"
+_PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
+_SIGN_AND_UNIT = "^([-+]?)[$€£¥]?[ \u00a0]?(.*?)[ \u00a0\u202f]?[%$€£¥]?$"
+_ISO_TIME = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?)?$"
+_GAPS = "'’ \u00a0\u202f"
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+def _number_pattern(decimal: str) -> str:
+    mark, group = re.escape(decimal), f"[{_OTHER_MARK[decimal]}{_GAPS}]"
+    whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}})"
+    return rf"^[-+]?(({whole}({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?|(?i:inf|infinity))$"
+
+
+_PATTERNS = {decimal: _number_pattern(decimal) for decimal in ".,"}
+
+
+def decimal_mark_of(cells: Iterable[str]) -> str | None:
+    """The mark that more cells need in order to be numbers; None if no cell tells."""
+    point, comma = re.compile(_PATTERNS["."]), re.compile(_PATTERNS[","])
+    marked = [cell.strip(" %$€£¥\u00a0") for cell in cells if "." in cell or "," in cell][:20_000]
+    votes = sum(bool(point.match(cell)) - bool(comma.match(cell)) for cell in marked)
+    return "." if votes > 0 else "," if votes < 0 else None
+
+
+def trimmed(words: pa.Array) -> pa.Array:
+    return pc.utf8_trim(words, _PADDING)
+
+
+def _bare(words: pa.Array) -> pa.Array:
+    """Without currency or percent signs, and with the plain minus."""
+    words = pc.replace_substring(words, "\u2212", "-")
+    words = pc.replace_substring_regex(words, r"^\((.*)\)$", r"-\1")
+    return pc.replace_substring_regex(words, _SIGN_AND_UNIT, r"\1\2")
+
+
+def _matches(words: pa.Array, pattern: str) -> Array:
+    return to_numpy(pc.match_substring_regex(words, pattern))[0]
+
+
+@dataclass(frozen=True)
+class WordKinds:
+    """One flag per word."""
+
+    missing: Array
+    number: Array  # dates and times in ISO form included
+    other_mark: Array  # a number only under the other decimal mark
+    comma_either_way: Array  # like 1,234
+
+
+def classify(words: pa.Array, decimal: str) -> WordKinds:
+    words = trimmed(words)
+    missing = _matches(words, _MISSING)
+    if not _matches(words, r"(?i)\d|inf").any():
+        nothing = np.zeros(len(words), np.bool_)
+        return WordKinds(missing, nothing, nothing, nothing)
+    bare = _bare(words)
+    own, other = _matches(bare, _PATTERNS[decimal]), _matches(bare, _PATTERNS[_OTHER_MARK[decimal]])
+    number = own | _matches(words, _ISO_TIME)
+    return WordKinds(missing, number, other & ~own, own & other & _matches(bare, ","))
+
+
+def to_numbers(column: pa.Array, decimal: str) -> pa.Array:
+    """int64, uint64 or float64, with null for whatever is not a number."""
+    encoded = column if pa.types.is_dictionary(column.type) else pc.dictionary_encode(column)
+    words = trimmed(encoded.dictionary)
+    bare = _bare(words)
+    digits = pc.if_else(
+        pc.match_substring_regex(bare, _PATTERNS[decimal]), bare, pa.nulls(len(bare), bare.type)
+    )
+    digits = pc.replace_substring_regex(digits, rf"^\+|[{_OTHER_MARK[decimal]}{_GAPS}]", "")
+    digits = pc.replace_substring(digits, decimal, ".")
+    is_time = pc.match_substring_regex(words, _ISO_TIME)
+    if pc.any(is_time).as_py():
+        return pc.coalesce(digits.cast(pa.float64()), _seconds(words, is_time)).take(
+            encoded.indices
+        )
+    for kind in (pa.int64(), pa.uint64()):
+        try:
+            return digits.cast(kind).take(encoded.indices)
+        except pa.ArrowInvalid:
+            continue
+    return digits.cast(pa.float64()).take(encoded.indices)
+
+
+def _seconds(words: pa.Array, is_time: pa.Array) -> pa.Array:
+    """Seconds since 1970; a time without a zone counts as UTC, and an impossible one as null."""
+    import pandas as pd
+
+    times = pc.if_else(is_time, words, None).to_pandas()
+    moments = pd.to_datetime(times, format="ISO8601", utc=True, errors="coerce")
+    return pa.array((moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), from_pandas=True)

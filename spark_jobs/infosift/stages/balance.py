@@ -1,0 +1,143 @@
+"""Hold rows out, oversample the rest, and fix the order in which training rows are stored."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from infosift.core import sampling
+from infosift.core.arrays import Array
+from infosift.core.layout import Layout, arrange, make_layout
+from infosift.engines.base import Engine
+from infosift.errors import InputError, counted, list_some
+from infosift.sources.labels import UNLABELLED, Labels, read_labels, read_weights
+from infosift.sources.table import Table
+from infosift.stages.rows import load_table
+from infosift.stages.run import Run
+from infosift.store.arrays import ArrayFile, read_slice, write_arrays
+
+_SEGMENTS = ("segment_sizes", "segment_weights", "segment_classes", "position_weights")
+
+
+@dataclass(frozen=True)
+class Balanced:
+    """The checkpoint. Per source row it holds `classes`, `weights` (0 unless trained on) and
+    `held_out`; per position, the source row in `order`."""
+
+    folder: str
+    file: ArrayFile
+    summary: dict[str, Any]
+
+    @classmethod
+    def load(cls, run: Run, engine: Engine) -> "Balanced":
+        manifest = run.require("balance", engine)
+        return cls(manifest.folder, ArrayFile(**manifest.summary["file"]), manifest.summary)
+
+    def read(self, name: str, start: int = 0, end: int = -1) -> Array:
+        return read_slice(self.folder, self.file, name, start, end)
+
+    def layout(self) -> Layout:
+        return make_layout(*map(self.read, _SEGMENTS))
+
+
+def run(run: Run, engine: Engine) -> None:
+    run.progress("balancing")
+    table, rules = load_table(run, engine), run.settings.balance
+    with run.writing("balance") as attempt:
+        labels = read_labels(table, run.settings.input.target_bins)
+        given = read_weights(table)
+        weights, unit = (None, 1.0) if given is None else sampling.whole_weights(given)
+        del given
+
+        training = labels.classes != UNLABELLED
+        unlabelled = table.rows - int(np.count_nonzero(training))
+        if weights is not None:
+            training &= weights > 0
+        if table.own_rows < table.rows:
+            held_out = training.copy()
+            held_out[: table.own_rows] = False
+        else:
+            held_out = sampling.hold_out(labels.classes, training, rules.holdout, rules.seed)
+        training &= ~held_out
+        classes, names, trained = _training_classes_first(labels, training, table)
+
+        copies = training.view(np.uint8)
+        if rules.method == "ros":
+            copies = sampling.oversample(classes, training, rules.ratio, rules.seed)
+        combined = copies if weights is None else _combine(copies, weights)
+        layout, order = arrange(classes, combined)
+        segments = (layout.sizes, layout.weights, layout.classes, layout.row_weights)
+        arrays = {
+            "classes": classes,
+            "weights": combined.astype(np.min_scalar_type(combined.max()), copy=False),
+            "held_out": held_out.view(np.uint8),
+            "order": order,
+        }
+        file = write_arrays(
+            attempt.folder, "rows.arrow", arrays | dict(zip(_SEGMENTS, segments, strict=True))
+        )
+
+        before, held = (_by_class(classes, chosen, len(names)) for chosen in (training, held_out))
+        after = _by_class(classes, copies, len(names))
+        squares = _by_class(classes, combined, trained, power=2)
+        effective = sampling.effective_rows(layout.class_totals.astype(np.float64), squares)
+        attempt.stored = [file]
+        attempt.summary = {
+            "file": asdict(file),
+            "classes": [
+                {"name": name, "before": int(b), "after": int(a), "held_out": int(h)}
+                for name, b, a, h in zip(names, before, after, held, strict=True)
+            ],
+            "trained_classes": trained,
+            "training_rows": int(before.sum()),
+            "balanced_rows": int(after.sum()),
+            "held_out_rows": int(held.sum()),
+            "unlabelled_rows": unlabelled,
+            "total_weight": int(layout.class_totals.sum()),
+            "weight_unit": unit,
+            "effective_rows": effective,
+            "warnings": _warnings(names, before, unlabelled),
+        }
+
+
+def _combine(copies: Array, weights: Array) -> Array:
+    if float(copies @ weights.astype(np.float64)) > 2**54:
+        raise InputError("The weights are too uneven to oversample. Set balancing to 'none'.")
+    return np.multiply(copies, weights)
+
+
+def _by_class(classes: Array, amounts: Array, count: int, power: int = 1) -> Array:
+    """Summed in slices, so that no temporary is as long as the table."""
+    totals = np.zeros(count + 1)
+    for start in range(0, len(classes), 1 << 18):
+        some = slice(start, start + (1 << 18))
+        shifted, values = classes[some] + 1, amounts[some].astype(np.float64) ** power
+        totals += np.bincount(shifted, values, count + 1)[: count + 1]
+    return totals[1:]
+
+
+def _training_classes_first(
+    labels: Labels, training: Array, table: Table
+) -> tuple[Array, list[str], int]:
+    is_trained = _by_class(labels.classes, training, len(labels.names)) > 0
+    order, trained = np.argsort(~is_trained, kind="stable"), int(is_trained.sum())
+    names = [labels.names[at] for at in order]
+    if trained == 0:
+        raise InputError(f"The label {table.label!r} is missing in every row.")
+    if trained == 1:
+        raise InputError(
+            f"The label {table.label!r} has only one class, {names[0]!r}, so no feature can say "
+            "anything about it. Check the label column, or add rows of another class."
+        )
+    if is_trained.all():
+        return labels.classes, names, trained
+    return np.append(np.argsort(order), UNLABELLED).astype(np.int16)[labels.classes], names, trained
+
+
+def _warnings(names: list[str], before: Array, unlabelled: int) -> list[str]:
+    warnings = [f"Dropped {counted(unlabelled, 'row')} with no label."] if unlabelled else []
+    if single := [name for name, rows in zip(names, before, strict=True) if rows == 1]:
+        warnings.append(f"Classes with a single training row: {list_some(single)}.")
+    if unseen := [name for name, rows in zip(names, before, strict=True) if rows == 0]:
+        warnings.append(f"Classes with no training row: {list_some(unseen)}.")
+    return warnings

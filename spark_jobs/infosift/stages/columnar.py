@@ -1,0 +1,210 @@
+"""Fit bins on the training rows, encode, and transpose into feature-major blocks.
+
+Each task reads only its own features from every part, so there is no shuffle, and bins are fitted
+on whole columns rather than merged from sketches.
+"""
+
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from infosift.core.arrays import Array, starts_of
+from infosift.core.binning import METHODS
+from infosift.core.encoding import Binning, Encoder
+from infosift.core.layout import position_weights
+from infosift.core.packing import SPARSE, Columns, join_columns
+from infosift.core.packing import Column as Packed
+from infosift.engines.base import Engine, Workspace
+from infosift.errors import InputError, counted, list_some
+from infosift.sources.loading import Chunks, numbers_of, read_chunks, read_entries, words_of
+from infosift.sources.table import Column, Table
+from infosift.stages.balance import Balanced
+from infosift.stages.blocks import write_block
+from infosift.stages.rows import load_table
+from infosift.stages.run import Run
+from infosift.store import files
+from infosift.store.arrays import ArrayFile
+from infosift.store.checkpoint import StoredFile, store_bytes
+
+_RAW_BYTES_PER_TASK = 512 << 20
+_ENTRIES_PER_TASK = 8 << 20
+_LEAST_ID_VALUES = 10
+
+
+@dataclass(frozen=True)
+class _Job:
+    table: Table  # with the training parts only, and no column list
+    balanced: Balanced
+    binning: Binning
+    folder: str
+
+
+@dataclass(frozen=True)
+class _Share:
+    number: int
+    columns: list[Column] = field(default_factory=list)
+    buckets: tuple[int, int] | None = None
+
+
+@dataclass
+class _Written:
+    block: ArrayFile | None = None
+    rules: StoredFile | None = None  # for columns that float edges cannot describe
+    sparse_columns: int = 0
+    constant: list[str] = field(default_factory=list)
+    id_like: list[str] = field(default_factory=list)
+
+
+def run(run: Run, engine: Engine) -> None:
+    run.progress("binning and transposing")
+    table, balanced = load_table(run, engine), Balanced.load(run, engine)
+    selection, counts = run.settings.selection, balanced.summary
+    evidence = counts["effective_rows"] / counts["total_weight"]
+    binning = Binning(selection.bins, METHODS[selection.binning], evidence)
+    with run.writing("columnar") as attempt:
+        own = [part for part in table.parts if not part.source.is_test]
+        job = _Job(replace(table, columns=[], parts=own), balanced, binning, attempt.folder)
+        written = engine.map(partial(_write_share, job), _shares(table, engine.slots))
+
+        blocks = [share.block for share in written if share.block]
+        rules = [share.rules for share in written if share.rules]
+        usable = sum(block.length("index") for block in blocks)
+        warnings = _warnings(table, written)
+        if not usable:
+            raise InputError(" ".join(["No feature is usable.", *warnings]))
+        attempt.stored = [*blocks, *rules]
+        attempt.summary = {
+            "blocks": [asdict(block) for block in blocks],
+            "rules": [file.name for file in rules],
+            "usable_features": usable,
+            "sparse_columns": sum(share.sparse_columns for share in written),
+            "warnings": warnings,
+        }
+
+
+def _cuts(costs: Array, most_per_task: int, slots: int) -> list[tuple[int, int]]:
+    """Consecutive ranges of about equal cost, a multiple of `slots` where there are enough."""
+    before = starts_of(costs)
+    tasks = max(1, -(-int(before[-1]) // (most_per_task * slots))) * slots
+    cuts = np.unique(np.searchsorted(before[:-1], np.arange(tasks) * before[-1] / tasks))
+    ends = [*cuts[1:].tolist(), len(costs)]
+    return [(start, end) for start, end in zip(cuts.tolist(), ends, strict=True) if start < end]
+
+
+def _shares(table: Table, slots: int) -> list[_Share]:
+    columns = [column for column in table.columns if column.is_candidate]
+    sizes = np.array([column.bytes_per_value * table.own_rows for column in columns], np.int64)
+    shares = [_Share(0, columns[a:b]) for a, b in _cuts(sizes, _RAW_BYTES_PER_TASK, slots)]
+    if table.vector:
+        entries = np.array(table.vector.entries_per_bucket)
+        shares += [_Share(0, buckets=span) for span in _cuts(entries, _ENTRIES_PER_TASK, slots)]
+    return [replace(share, number=number) for number, share in enumerate(shares)]
+
+
+def _write_share(job: _Job, share: _Share, _workspace: Workspace) -> _Written:
+    written = _Written()
+    encode = _encode_entries if share.buckets else _encode_columns
+    index, columns, edges, edge_counts = encode(job, share, written)
+    if len(index):
+        written.block = write_block(job.folder, share.number, index, columns, edges, edge_counts)
+        written.sparse_columns = int(np.count_nonzero(columns.forms == SPARSE))
+    return written
+
+
+def _encode_columns(
+    job: _Job, share: _Share, written: _Written
+) -> tuple[Array, Columns, Array, Array]:
+    encoder = Encoder(job.balanced.layout(), job.balanced.read("order"), job.binning)
+    chunks = read_chunks(job.table.folder, job.table.parts, [c.name for c in share.columns])
+    index, packed, edges, rules = [], [], [], {}
+    for column in share.columns:
+        codes, own_edges, rule = _encode_column(encoder, column, chunks.pop(column.name))
+        if codes is None:
+            written.id_like.append(column.name)
+        elif codes.code_count < 2:
+            written.constant.append(column.name)
+        else:
+            index.append(column.index)
+            packed.append(codes)
+            edges.append(own_edges)
+            rules |= {column.index: rule} if rule else {}
+    if rules:
+        name = f"rules-{share.number:05}.json"
+        written.rules = store_bytes(job.folder, name, files.json_bytes(rules, None))
+    edge_counts = np.array([len(own) for own in edges], np.uint8)
+    joined = np.concatenate([np.empty(0), *edges])
+    return np.array(index, np.int32), join_columns(packed), joined, edge_counts
+
+
+def _encode_column(
+    encoder: Encoder, column: Column, chunks: Chunks
+) -> tuple[Packed | None, Array, dict[str, Any] | None]:
+    """No codes for a text column that would win by memorising rows."""
+    if not column.is_text:
+        numbers = numbers_of(chunks)
+        del chunks[:]
+        codes, edges = encoder.numbers(numbers.values, numbers.missing)
+        return codes, edges, None if edges.dtype.kind == "f" else {"edges": edges.tolist()}
+    words = words_of(chunks)
+    codes, found = encoder.categories(words.keys, len(words.words))
+    is_id = found.distinct >= max(_LEAST_ID_VALUES, found.filled_rows // 2 + 1)
+    if is_id and not column.is_declared:
+        return None, np.empty(0), None
+    names = [words.words[key].as_py() for key in found.kept.tolist()]
+    return codes, np.empty(0), {"words": names, "pooled": found.pooled}
+
+
+def _encode_entries(
+    job: _Job, share: _Share, _written: _Written
+) -> tuple[Array, Columns, Array, Array]:
+    from infosift.core.sparse_encoding import encode_entries
+
+    table, vector, layout = job.table, job.table.vector, job.balanced.layout()
+    assert vector is not None and share.buckets is not None
+    position_of = np.full(table.rows, -1, np.int32)
+    real = np.flatnonzero(position_weights(layout)).astype(np.int32)
+    position_of[job.balanced.read("order")[real]] = real
+    pieces = []
+    for part, first_row in zip(table.parts, table.part_starts, strict=False):
+        rows, features, values = read_entries(table.folder, part, *share.buckets)
+        positions = position_of[first_row:].take(rows)
+        wanted = (positions >= 0) & (values != 0)
+        if vector.excluded:
+            wanted &= ~np.isin(features, vector.excluded)
+        entries = (features, positions, values)
+        pieces.append(entries if wanted.all() else tuple(array[wanted] for array in entries))
+    features, positions, values = map(np.concatenate, zip(*pieces, strict=True))
+    del pieces, position_of
+    if not len(features):
+        return features, join_columns([]), np.empty(0), np.empty(0, np.uint8)
+    block = encode_entries(
+        features, positions, values, layout, job.binning, np.array(vector.unbinned)
+    )
+    return block.features + np.int32(vector.shift), block.columns, block.edges, block.edge_counts
+
+
+def _warnings(table: Table, written: list[_Written]) -> list[str]:
+    constant = [name for share in written for name in share.constant]
+    id_like = [name for share in written for name in share.id_like]
+    warnings = []
+    if constant:
+        warnings.append(
+            f"Left out {counted(len(constant), 'column')} that the training rows leave constant, "
+            f"empty or in a single bin: {list_some(constant)}."
+        )
+    if id_like:
+        warnings.append(
+            f"Left out {counted(len(id_like), 'id-like text column')}, with a different value in "
+            f"most rows: {list_some(id_like)}. --categorical keeps such a column."
+        )
+    if table.vector:
+        dense = sum(column.is_candidate for column in table.columns) - len(constant) - len(id_like)
+        usable = sum(share.block.length("index") for share in written if share.block) - dense
+        if unusable := table.vector.width - len(table.vector.excluded) - usable:
+            warnings.append(
+                f"Left out {counted(unusable, 'sparse feature')} that the training rows leave "
+                "constant or never use."
+            )
+    return warnings

@@ -1,0 +1,63 @@
+"""What a pipeline has published: one record per run, and `latest.json`."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from infosift.store import files
+from infosift.store.checkpoint import check_version
+from infosift.store.lock import locked
+
+Record = dict[str, Any]
+_RECENT = 60
+
+
+def moment_of(record: Record) -> datetime:
+    moment = datetime.fromisoformat(record["logical_date"])
+    return moment.replace(tzinfo=moment.tzinfo or UTC)
+
+
+class History:
+    def __init__(self, output: str) -> None:
+        self._output = output
+
+    def _read(self, uri: str) -> Record | None:
+        try:
+            record: Record | None = files.read_json(uri)
+        except ValueError:  # damaged by hand; the next published run replaces it
+            return None
+        if record is not None:
+            check_version(record, uri)
+        return record
+
+    def latest(self) -> Record | None:
+        return self._read(f"{self._output}/latest.json")
+
+    def up_to(self, record: Record) -> list[Record]:
+        """Recent other runs up to this one's date that passed the gate, oldest first."""
+        uris = [
+            child.uri
+            for child in files.children(f"{self._output}/history")
+            if "0" <= files.base_name(child.uri)[:10] <= record["logical_date"][:10]
+        ]
+        others = [
+            other
+            for other in map(self._read, uris[-_RECENT:])
+            if other
+            and other["folder"] != record["folder"]
+            and moment_of(other) <= moment_of(record)
+        ]
+        return sorted(others, key=lambda other: (moment_of(other), other["published_at"]))
+
+    def publish(self, record: Record) -> bool:
+        """Record the run, and switch `latest.json` to it unless that holds a later date."""
+        name = files.base_name(record["run_folder"])
+        files.write_json(f"{self._output}/history/{name}.json", record, durable=True)
+        with locked(f"{self._output}/.latest.lock"):
+            latest = self.latest()
+            if latest is not None and moment_of(latest) > moment_of(record):
+                return False
+            files.write_json(f"{self._output}/latest.json", record, durable=True)
+            return True
+
+    def has_published(self, run_folder: str) -> Record | None:
+        return self._read(f"{self._output}/history/{files.base_name(run_folder)}.json")

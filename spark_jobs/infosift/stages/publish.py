@@ -1,0 +1,142 @@
+"""Write the results and the report, apply the quality gate, and switch `latest.json`."""
+
+import shutil
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+from infosift.config import Publishing
+from infosift.engines.threads import ThreadEngine
+from infosift.stages.history import History, Record, moment_of
+from infosift.stages.results import best_auc, evaluation_of, selection_of
+from infosift.stages.retention import remove_old_checkpoints
+from infosift.stages.run import MODELS, Run
+from infosift.store import files
+from infosift.store.checkpoint import FORMAT_VERSION
+
+Status = Literal["published", "superseded", "experiment", "rejected"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    message: str
+    record: Record  # what latest.json holds, or would have held
+    selection: dict[str, Any]
+    evaluation: dict[str, Any]
+
+
+def run(run: Run) -> Outcome:
+    from infosift.report.page import render
+
+    assert run.settings.output is not None
+    run.check_input_unchanged()
+    selection, evaluation = selection_of(run), evaluation_of(run)
+    validation = run.summary("validate")
+    selection["seconds"] |= {
+        name: round(run.summary(name).seconds, 4) for name in ("validate", *MODELS)
+    }
+    history, names = History(run.settings.output), [pick["name"] for pick in selection["selected"]]
+    record: Record = {
+        "format_version": FORMAT_VERSION,
+        "pipeline": run.settings.name,
+        "logical_date": run.plan.date_text,
+        "run_id": run.plan.run_id,
+        "folder": run.uri,
+        "run_folder": run.uri,
+        "features": names,
+        "auc": best_auc(evaluation, len(names)),
+        "published_at": datetime.now(UTC).isoformat(),
+    }
+    earlier, own_earlier = history.up_to(record), history.has_published(run.uri)
+    previous = earlier[-1] if earlier else None
+    record["changes"] = selection["changes"] = _changes(names, previous)
+
+    # A rerun is held to what it would replace, and a backfill to the selection before its date.
+    failures = _gate(run.settings.publish, record, own_earlier or previous)
+    status, message = _verdict(run, failures, record, history.latest())
+    if own_earlier and status in ("rejected", "experiment"):
+        record["folder"] = f"{run.uri}/unpublished"  # the published results must stay as they are
+    else:
+        files.remove(f"{run.uri}/unpublished")
+    folder = record["folder"]
+    if run.settings.publish.reduced and status != "rejected":
+        record["reduced"] = _copy_reduced(run, f"{folder}/reduced")
+
+    def write_results() -> None:
+        selection.update(pipeline=run.settings.name, logical_date=run.plan.date_text, status=status)
+        page = render(
+            selection, run.settings, evaluation, validation.summary, [*earlier, record], message
+        )
+        files.write_json(f"{folder}/selection.json", selection, durable=True)
+        files.write_json(f"{folder}/evaluation.json", evaluation, durable=True)
+        files.write_bytes(f"{folder}/report.html", page.encode(), durable=True)
+
+    write_results()
+    if (
+        status in ("published", "superseded")
+        and not history.publish(record)
+        and status == "published"
+    ):
+        status, message = _verdict(run, failures, record, history.latest())  # lost a race
+        write_results()
+    run.save(finished=True)
+    for removed in remove_old_checkpoints(run.settings, run.uri):
+        run.progress(f"removed the old checkpoints of {removed}")
+    return Outcome(status, message, record, selection, evaluation)
+
+
+def _changes(names: list[str], previous: Record | None) -> dict[str, Any] | None:
+    if previous is None:
+        return None
+    return {
+        "since": previous["logical_date"],
+        "entered": [name for name in names if name not in previous["features"]],
+        "left": [name for name in previous["features"] if name not in names],
+        "previous_auc": previous["auc"],
+    }
+
+
+def _gate(rules: Publishing, record: Record, reference: Record | None) -> list[str]:
+    auc, before = record["auc"], reference and reference["auc"]
+    if not record["features"]:
+        return ["no feature was selected"]
+    if auc is None:
+        is_gated = rules.min_auc is not None or rules.max_auc_drop is not None
+        return ["the gate needs an AUC, and evaluation was skipped"] if is_gated else []
+    failures = []
+    if rules.min_auc is not None and auc < rules.min_auc:
+        failures.append(f"AUC {auc:.4f} is below the least allowed, {rules.min_auc:g}")
+    if rules.max_auc_drop is not None and before and before - auc > rules.max_auc_drop:
+        failures.append(
+            f"AUC fell from {before:.4f} to {auc:.4f}, by more than the allowed {rules.max_auc_drop:g}"
+        )
+    return failures
+
+
+def _verdict(
+    run: Run, failures: list[str], record: Record, latest: Record | None
+) -> tuple[Status, str]:
+    if not run.plan.may_publish:
+        gate = f" It would fail the gate: {'; '.join(failures)}." if failures else ""
+        return "experiment", f"An experiment: latest.json is unchanged.{gate}"
+    if failures:
+        return "rejected", f"Not published: {'; '.join(failures)}. latest.json is unchanged."
+    if latest is not None and moment_of(latest) > moment_of(record):
+        return "superseded", f"Recorded; latest.json stays at the later {latest['logical_date']}."
+    return "published", "Published: latest.json points to this run."
+
+
+def _copy_reduced(run: Run, folder: str) -> str:
+    """Out of the checkpoints, which retention removes."""
+    with ThreadEngine() as engine:
+        manifest = run.require("reduce", engine)
+    files.remove(folder)
+    for file in manifest.stored:
+        with (
+            files.open_file(f"{manifest.folder}/{file.name}") as source,
+            files.replacing(f"{folder}/{file.name}") as target,
+        ):
+            shutil.copyfileobj(source, target, files.CHUNK_BYTES)
+    files.write_bytes(f"{folder}/_SUCCESS", b"")
+    return folder

@@ -1,0 +1,76 @@
+"""Named NumPy arrays in one Arrow IPC file: one row, with one list column per array."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from infosift.core.arrays import Array
+from infosift.store import files
+from infosift.store.checkpoint import FORMAT_VERSION, StoredFile, store_bytes
+
+
+@dataclass(frozen=True)
+class ArrayFile(StoredFile):
+    # Byte offset, length and dtype of each array, so that a slice can be read on its own.
+    places: dict[str, tuple[int, int, str]] = field(default_factory=dict)
+
+    def length(self, name: str) -> int:
+        return self.places[name][1]
+
+
+def to_arrow(array: Array) -> pa.Array:
+    """A zero-copy view. `pa.array` would import pandas, which takes longer than a small job."""
+    array = np.ascontiguousarray(array)
+    kind = pa.from_numpy_dtype(array.dtype)
+    return pa.Array.from_buffers(kind, len(array), [None, pa.py_buffer(array)])
+
+
+def write_arrays(folder: str, name: str, arrays: Mapping[str, Array]) -> ArrayFile:
+    lists = [
+        pa.LargeListArray.from_arrays(to_arrow(np.array([0, len(array)])), to_arrow(array))
+        for array in arrays.values()
+    ]
+    metadata = {"infosift.format_version": str(FORMAT_VERSION)}
+    batch = pa.RecordBatch.from_arrays(lists, names=list(arrays), metadata=metadata)
+    content = pa.allocate_buffer(pa.ipc.get_record_batch_size(batch) + 4096 + 512 * len(lists))
+    sink = pa.FixedSizeBufferWriter(content)
+    with pa.ipc.new_file(sink, batch.schema) as writer:
+        writer.write_batch(batch)
+    content = content.slice(0, sink.tell())
+
+    written = pa.ipc.open_file(content).get_batch(0)
+    places = {}
+    for key, array in arrays.items():
+        offset = written[key].values.buffers()[1].address - content.address if len(array) else 0
+        places[key] = (offset, len(array), array.dtype.str)
+    stored = store_bytes(folder, name, content)
+    return ArrayFile(name, stored.size, stored.checksum, places)
+
+
+def map_arrays(path: str, file: ArrayFile) -> dict[str, Array]:
+    """Read-only views of a local file. The mapping holds no file descriptor."""
+    with pa.memory_map(path) as mapped:
+        content = mapped.read_buffer()
+    return _views(content, file)
+
+
+def read_arrays(folder: str, file: ArrayFile) -> dict[str, Array]:
+    uri = f"{folder}/{file.name}"
+    return map_arrays(uri, file) if files.is_local(uri) else _views(files.read_bytes(uri), file)
+
+
+def _views(content: bytes | pa.Buffer, file: ArrayFile) -> dict[str, Array]:
+    return {
+        name: np.frombuffer(content, dtype, length, offset)
+        for name, (offset, length, dtype) in file.places.items()
+    }
+
+
+def read_slice(folder: str, file: ArrayFile, name: str, start: int = 0, end: int = -1) -> Array:
+    offset, length, dtype = file.places[name]
+    width = np.dtype(dtype).itemsize
+    size = ((length if end < 0 else int(end)) - int(start)) * width
+    content = files.read_bytes(f"{folder}/{file.name}", offset + int(start) * width, size)
+    return np.frombuffer(content, dtype)

@@ -1,0 +1,207 @@
+"""File operations on URIs. A plain path is local; other schemes go through fsspec."""
+
+import json
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
+from typing import IO, Any
+
+import xxhash
+
+from infosift.errors import InputError, redact
+
+CHUNK_BYTES = 8 << 20
+
+
+def normalise(uri: str, base: str = "") -> str:
+    """An absolute path for anything local, else the URI; without a trailing slash."""
+    if uri.startswith("file:"):
+        uri = "/" + uri.removeprefix("file:").removeprefix("//localhost").lstrip("/")
+    if is_local(uri):
+        return os.path.abspath(os.path.join(base, os.path.expanduser(uri)))
+    return uri.rstrip("/")
+
+
+def is_local(uri: str) -> bool:
+    return "://" not in uri
+
+
+def hadoop_uri(uri: str) -> str:
+    """The URI as Spark's own readers need it: a bare path would mean the default filesystem."""
+    return f"file://{uri}" if is_local(uri) else uri.replace("s3://", "s3a://", 1)
+
+
+def hadoop_pattern(uri: str) -> str:
+    """For Spark's readers, which take every path as a glob."""
+    return re.sub(r"([][{}*?\\])", r"\\\1", hadoop_uri(uri))
+
+
+def parent(uri: str) -> str:
+    return uri.rpartition("/")[0]
+
+
+def base_name(uri: str) -> str:
+    return uri.rpartition("/")[2]
+
+
+@cache
+def _client(scheme: str, authority: str, _process: int) -> Any:
+    """One client per process, since a client's threads do not survive a fork."""
+    import fsspec
+
+    if scheme in ("hdfs", "viewfs"):
+        from infosift.store.hdfs import connect
+
+        return connect(scheme, authority)
+    try:
+        return fsspec.url_to_fs(f"{scheme}://{authority}/", use_listings_cache=False)[0]
+    except (ImportError, ValueError) as error:
+        raise InputError(f"Cannot open {scheme}:// URIs: {redact(str(error))}.") from error
+
+
+def filesystem(uri: str) -> tuple[Any, str]:
+    """The fsspec client for a URI, and the path within it."""
+    scheme, _, rest = ("file", "", "") if is_local(uri) else uri.partition("://")
+    client = _client(scheme, rest.partition("/")[0], os.getpid())
+    return client, uri if is_local(uri) else client._strip_protocol(uri)
+
+
+@dataclass(frozen=True)
+class Status:
+    uri: str
+    size: int
+    version: str  # changes when the file is rewritten
+    is_folder: bool = False
+
+
+def status(uri: str) -> Status | None:
+    try:
+        if is_local(uri):
+            found = os.stat(uri)
+            return Status(uri, found.st_size, str(found.st_mtime_ns), os.path.isdir(uri))
+        client, path = filesystem(uri)
+        return _status_from(uri, client.info(path))
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def _status_from(uri: str, info: dict[str, Any]) -> Status:
+    stamps = ("ETag", "etag", "modification_time", "mtime", "LastModified", "updated", "created")
+    version = next((str(info[key]) for key in stamps if info.get(key)), "")
+    return Status(uri, info.get("size") or 0, version, info["type"] == "directory")
+
+
+def children(uri: str) -> list[Status]:
+    """What a folder holds, by name; nothing if there is no such folder."""
+    try:
+        if is_local(uri):
+            found = [status(os.path.join(uri, name)) for name in os.listdir(uri or "/")]
+        else:
+            client, path = filesystem(uri)
+            found = [
+                _status_from(f"{uri}/{base_name(info['name'].rstrip('/'))}", info)
+                for info in client.ls(path, detail=True)
+                if info["name"].strip("/") != path.strip("/")
+            ]
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    return sorted((child for child in found if child), key=lambda child: child.uri)
+
+
+def open_file(uri: str) -> IO[bytes]:
+    if is_local(uri):
+        return open(uri, "rb")
+    client, path = filesystem(uri)
+    stream: IO[bytes] = client.open(path, "rb", block_size=1 << 16)
+    return stream
+
+
+def create_file(uri: str) -> IO[bytes]:
+    if is_local(uri):
+        os.makedirs(parent(uri), exist_ok=True)
+        return open(uri, "wb")
+    client, path = filesystem(uri)
+    client.makedirs(parent(path), exist_ok=True)
+    stream: IO[bytes] = client.open(path, "wb")
+    return stream
+
+
+def read_bytes(uri: str, start: int = 0, size: int = -1) -> bytes:
+    with open_file(uri) as stream:
+        stream.seek(start)
+        return stream.read(size)
+
+
+def move(source: str, target: str) -> None:
+    """Rename, replacing the target."""
+    if is_local(source):
+        os.replace(source, target)
+    else:
+        client, path = filesystem(source)
+        client.mv(path, filesystem(target)[1])
+
+
+def remove(uri: str) -> None:
+    """Delete a file or a whole folder, if it is there."""
+    with suppress(FileNotFoundError):
+        if not is_local(uri):
+            client, path = filesystem(uri)
+            client.rm(path, recursive=True)
+        elif os.path.isdir(uri) and not os.path.islink(uri):
+            shutil.rmtree(uri)
+        else:
+            os.unlink(uri)
+
+
+@contextmanager
+def replacing(uri: str, durable: bool = False) -> Iterator[IO[bytes]]:
+    """Write aside, then rename: readers see the old file or the new one, never a part."""
+    aside = f"{parent(uri)}/.{base_name(uri)}.{uuid.uuid4().hex[:12]}.tmp"
+    try:
+        with create_file(aside) as stream:
+            yield stream
+            if durable and is_local(uri):
+                stream.flush()
+                os.fsync(stream.fileno())
+        move(aside, uri)
+    except BaseException:
+        with suppress(Exception):
+            remove(aside)
+        raise
+
+
+def write_bytes(uri: str, content: Any, durable: bool = False) -> None:
+    view = memoryview(content)
+    with replacing(uri, durable) as stream:
+        for start in range(0, len(view), CHUNK_BYTES):
+            chunk = view[start : start + CHUNK_BYTES]
+            stream.write(chunk if is_local(uri) else bytes(chunk))
+
+
+def json_bytes(value: Any, indent: int | None = 1) -> bytes:
+    return json.dumps(value, indent=indent, allow_nan=False).encode() + b"\n"
+
+
+def write_json(uri: str, value: Any, durable: bool = False) -> None:
+    write_bytes(uri, json_bytes(value), durable)
+
+
+def read_json(uri: str) -> Any:
+    """The file's content, or None if there is no such file."""
+    try:
+        return json.loads(read_bytes(uri))
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def checksum_of(uri: str) -> str:
+    digest = xxhash.xxh3_64()
+    with open_file(uri) as stream:
+        while chunk := stream.read(CHUNK_BYTES):
+            digest.update(chunk)
+    return digest.hexdigest()

@@ -1,0 +1,32 @@
+"""Compiles the kernels now rather than in the first run: python -m infosift.warm_up."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from infosift.config import Settings, checked
+from infosift.core.sparse_encoding import encode_by_column
+from infosift.engines.threads import ThreadEngine
+from infosift.stages.select import select
+
+_SAMPLES = {
+    "dense.csv": "y,text,small,wide,real,gap\n"
+    + "".join(
+        f'{n % 2},"{"abc"[n % 3]}",{n % 4},{n % 300},{n / 7},{n % 5 or ""}\n' for n in range(900)
+    ),
+    "sparse.libsvm": "".join(f"{n % 2} {n % 3 + 1}:{n / 7} {n + 9}:1\n" for n in range(900)),
+}
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder, ThreadEngine() as engine:
+        for name, content in _SAMPLES.items():
+            Path(folder, name).write_text(content)
+            given = {"input": {"path": f"{folder}/{name}", "label": "y"}, "selection": {"k": 3}}
+            select(checked(Settings, given), engine, f"{folder}/{name}.run")
+    encode_by_column(np.ones(1), np.zeros(1, np.int64), np.zeros(1), np.arange(2))
+
+
+if __name__ == "__main__":
+    main()
