@@ -7,6 +7,6 @@ selection:
   k: 10
   criterion: mrmr
 evaluation:
-  thresholds: [1, 2, 3, 5]
+  thresholds: [2, 5]
 publish:
   min_auc: 0.9

@@ -1,6 +1,7 @@
 """Parses the command line, and turns errors into one message and an exit code."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -93,8 +94,14 @@ def _terminate(_signal: int, _frame: object) -> NoReturn:
 def _dispatch(words: list[str]) -> int:
     if words[:1] == ["airflow"]:
         return int(import_module("infosift.cli.ui").pass_through(words[1:]))
+    gc.disable()  # importing is most of a small job, and collections slow it by a third
     arguments = build_parser().parse_args(words)
-    return int(import_module(f"infosift.cli.{arguments.command}").main(arguments))
+    command = import_module(f"infosift.cli.{arguments.command}")
+    if arguments.command == "select":
+        import_module("infosift.core.compiled").start_runtime()
+    gc.freeze()
+    gc.enable()
+    return int(command.main(arguments))
 
 
 def _fail(message: str, code: int) -> int:
@@ -117,3 +124,5 @@ def main(words: list[str] | None = None) -> int:
         return _fail(str(error) or "Out of memory.", 1)
     except KeyboardInterrupt:
         return _fail("Interrupted.", 130)
+    finally:
+        gc.enable()

@@ -6,6 +6,10 @@ import numpy as np
 
 Array = np.ndarray[Any, np.dtype[Any]]
 
+# Sparse entries are filed in buckets by the low bits of their feature number.
+BUCKET_BITS = 10
+BUCKETS = 1 << BUCKET_BITS
+
 
 def starts_of(sizes: Array) -> Array:
     """Where each run begins when runs of these sizes are laid end to end, then the total."""

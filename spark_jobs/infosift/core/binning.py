@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from infosift.core.arrays import Array
-from infosift.core.compiled import kernel, surprise
+from infosift.core.compiled import inner_kernel, kernel, surprise
 
 QUANTILE, WIDTH, MDLP = 0, 1, 2
 METHODS = {"quantile": QUANTILE, "width": WIDTH, "mdlp": MDLP}
@@ -37,7 +37,7 @@ def fit_edges(
     return _quantile_edges(values, weights, bins, edges)
 
 
-@kernel
+@inner_kernel
 def _few_distinct(values: Array, weights: Array, most: int, found: Array) -> int:
     """The number of distinct values, left sorted in `found`; gives up at `most` + 1."""
     count = 0
@@ -69,6 +69,12 @@ def _present_in_order(values: Array, weights: Array) -> Array:
     return present[np.argsort(values[present], kind="mergesort")]
 
 
+@inner_kernel
+def _quantiles_reached(running: int, total: int, bins: int) -> int:
+    # Fractional weights were rounded to huge integers; the slack keeps that from moving an edge.
+    return min((running * bins + (total >> 32)) // total, bins - 1)
+
+
 @kernel
 def _quantile_edges(values: Array, weights: Array, bins: int, edges: Array) -> int:
     if len(values) > _SORT_UP_TO:
@@ -83,7 +89,7 @@ def _quantile_edges(values: Array, weights: Array, bins: int, edges: Array) -> i
         running += weights[order[at]]
         if not is_last and values[order[at + 1]] == value:
             continue
-        hits = min(running * bins // total, bins - 1) - reached
+        hits = _quantiles_reached(running, total, bins) - reached
         reached += hits
         # A value that spans quantiles, or ends the range, gets a bin to itself.
         if (hits > 1 or (hits and is_last)) and below == below:  # noqa: SIM102
@@ -133,9 +139,9 @@ def _coarsen(values: Array, weights: Array, bins: int) -> tuple[Array, Array]:
     row_of = np.empty(_BUCKETS, np.int64)
     for bucket in range(_BUCKETS):
         if mass[bucket]:
-            before = running * bins // total
+            before = _quantiles_reached(running, total, bins)
             running += mass[bucket]
-            opened[bucket] = min(running * bins // total, bins - 1) > before
+            opened[bucket] = _quantiles_reached(running, total, bins) > before
             if opened[bucket] or not merging:
                 kept_weights[count] = 0
                 count += 1
@@ -230,7 +236,7 @@ def _mdlp_edges(
     return count
 
 
-@kernel
+@inner_kernel
 def bin_of(value: float, edges: Array, count: int) -> int:
     low, high = 0, count
     while low < high:
@@ -242,7 +248,7 @@ def bin_of(value: float, edges: Array, count: int) -> int:
     return low
 
 
-@kernel
+@inner_kernel
 def encode(values: Array, edges: Array, codes: Array) -> None:
     """Write each value's code. The bin that holds 0 is code 0, and NaN follows the last bin."""
     zero_bin, missing = np.uint8(bin_of(0.0, edges, len(edges))), np.uint8(len(edges) + 1)

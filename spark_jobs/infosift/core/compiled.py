@@ -1,24 +1,37 @@
 """How kernels are compiled, and the helpers that they share."""
 
 import math
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic
 
 from infosift.core.arrays import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, without the GIL, and keep the machine code on disk if possible."""
-    options = {"nogil": True, "error_model": "numpy"}
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # numba found no writable cache folder, as on a locked-down executor
         return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, without the GIL, and keep the machine code on disk if possible."""
+    return _compile(function, _nrt=True)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A kernel that allocates and returns no array, and so needs no reference counting.
+
+    That counting is atomic, and would cost a short loop more than its own work. So would a call
+    with many array arguments, so these kernels are inlined.
+    """
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def readonly(array: Array) -> Array:
@@ -28,22 +41,21 @@ def readonly(array: Array) -> Array:
     return view
 
 
-def _popcount(_typing_context: Any, word: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return numba.int64(numba.uint64), emit
-
-
-popcount: Callable[[Any], int] = intrinsic(_popcount)
-
-
-@kernel
+@inner_kernel
 def surprise(count: int, total: int) -> float:
     """One cell's share of `total` × entropy, in bits."""
     return count * math.log2(total / count) if 0 < count < total else 0.0
 
 
 def start_runtime() -> None:
-    """Pay numba's start-up, most of a second, now instead of in the first kernel."""
-    surprise(1, 2)
+    """Start numba without its look for BLAS, which imports much of SciPy and serves no kernel.
+
+    Only for processes that infosift owns.
+    """
+    blas = "scipy.linalg.cython_blas"
+    if blas not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]
+        try:
+            surprise(1, 2)
+        finally:
+            del sys.modules[blas]

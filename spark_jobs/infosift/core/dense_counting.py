@@ -3,16 +3,16 @@
 import numpy as np
 
 from infosift.core.arrays import Array
-from infosift.core.compiled import kernel, popcount, surprise
+from infosift.core.compiled import inner_kernel, kernel, surprise
 from infosift.core.layout import WORD, Layout
 from infosift.core.packing import MOST_SLICED_CODES, Columns, digits_for, read_dense
+from infosift.core.popcount import shared_bits
 
-_TILE_WORDS = 256  # both columns' expanded planes stay near the first-level cache
+_TILE_WORDS = 512  # both columns' expanded planes stay in the second-level cache
 _TILE_ROWS = 4096
-_MOST_PLANE_PAIRS = 150  # beyond this many popcounts per word, one increment per row is cheaper
 
 
-@kernel
+@inner_kernel
 def _expand_planes(words: Array, code_count: int, first: int, size: int, planes: Array) -> None:
     """Turn binary digits into planes[code]: the rows that hold that code."""
     digits = digits_for(code_count)
@@ -31,7 +31,7 @@ def _expand_planes(words: Array, code_count: int, first: int, size: int, planes:
                 low[i] &= ~bits[i]
 
 
-@kernel
+@inner_kernel
 def _count_planes(
     x: Array, x_codes: int, j: Array, j_codes: int, first: int, words: int, weight: int,
     planes: Array, table: Array,
@@ -39,15 +39,12 @@ def _count_planes(
     """Add a segment to table[a, b] for a > 0 by AND and popcount; padding has a = 0."""
     x_planes, j_planes = planes[0], planes[1]
     if j_codes == 1:
-        j_planes[0, :] = ~np.uint64(0)
+        j_planes[0, : min(words, _TILE_WORDS)] = ~np.uint64(0)
     for start in range(first, first + words, _TILE_WORDS):
         size = min(_TILE_WORDS, first + words - start)
         if x_codes == 2 and j_codes == 2:  # a digit is its own plane
             left, right = x[start:], j[start:]
-            ones = both = 0
-            for i in range(size):
-                ones += popcount(left[i])
-                both += popcount(left[i] & right[i])
+            ones, both = shared_bits(left, left, size), shared_bits(left, right, size)
             table[1, 0] += (ones - both) * weight
             table[1, 1] += both * weight
             continue
@@ -56,10 +53,7 @@ def _count_planes(
             _expand_planes(j, j_codes, start, size, j_planes)
         for a in range(1, x_codes):
             for b in range(j_codes):
-                count = 0
-                for i in range(size):
-                    count += popcount(x_planes[a, i] & j_planes[b, i])
-                table[a, b] += count * weight
+                table[a, b] += shared_bits(x_planes[a], j_planes[b], size) * weight
 
 
 @kernel
@@ -90,8 +84,7 @@ def _count_segment(
     planes: Array, tiles: Array, table: Array,
 ) -> None:  # fmt: skip
     first, rows, weight = layout.starts[segment], layout.sizes[segment], layout.weights[segment]
-    both_sliced = max(x_codes, j_codes) <= MOST_SLICED_CODES
-    if both_sliced and (x_codes - 1) * j_codes <= _MOST_PLANE_PAIRS and not len(layout.row_weights):
+    if max(x_codes, j_codes) <= MOST_SLICED_CODES and not len(layout.row_weights):
         _count_planes(
             x.view(np.uint64), x_codes, j.view(np.uint64), j_codes,
             first // WORD, (rows + WORD - 1) // WORD, weight, planes, table,
@@ -102,12 +95,15 @@ def _count_segment(
 
 @kernel
 def _scratch() -> tuple[Array, Array]:
-    # The extra 8 words keep planes from sharing cache sets.
-    planes = np.empty((2, MOST_SLICED_CODES, _TILE_WORDS + 8), np.uint64)
+    # Planes start on a cache line, and the extra 8 words keep them from sharing cache sets.
+    size = 2 * MOST_SLICED_CODES * (_TILE_WORDS + 8)
+    words = np.empty(size + 8, np.uint64)
+    first = -np.int64(words.ctypes.data) % 64 // 8
+    planes = words[first : first + size].reshape(2, MOST_SLICED_CODES, _TILE_WORDS + 8)
     return planes, np.empty((2, _TILE_ROWS), np.uint8)
 
 
-@kernel
+@inner_kernel
 def _conditional_surprise(table: Array, totals: Array) -> float:
     """Total weight × H(X|J), with row a = 0 derived from each code of J's total."""
     bits = 0.0

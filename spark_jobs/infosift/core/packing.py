@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infosift.core.arrays import Array, starts_of
-from infosift.core.compiled import kernel, readonly
+from infosift.core.compiled import inner_kernel, kernel, readonly
 
 SLICED, BYTES, SPARSE = 0, 1, 2
 MOST_SLICED_CODES = 16
@@ -52,7 +52,7 @@ def join_columns(columns: list[Column]) -> Columns:
     return Columns(*map(readonly, parts))
 
 
-@kernel
+@inner_kernel
 def digits_for(code_count: int) -> int:
     digits = 0
     while (1 << digits) < code_count:
@@ -60,18 +60,18 @@ def digits_for(code_count: int) -> int:
     return digits
 
 
-@kernel
+@inner_kernel
 def dense_form(code_count: int) -> int:
     return SLICED if code_count <= MOST_SLICED_CODES else BYTES
 
 
-@kernel
+@inner_kernel
 def choose_form(code_count: int, entries: int, positions: int) -> int:
     is_rare = entries * _ROWS_PER_ENTRY < positions * min(code_count - 1, 4)
     return SPARSE if is_rare else dense_form(code_count)
 
 
-@kernel
+@inner_kernel
 def packed_size(form: int, code_count: int, entries: int, positions: int) -> int:
     if form == SPARSE:
         return (entries * 5 + 7) // 8 * 8

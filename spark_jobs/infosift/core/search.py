@@ -126,8 +126,8 @@ class Search:
         while len(waiting):
             best = self._race(_highest(waiting, bounds, batch), bounds, best)
             waiting = waiting[(bounds[waiting] >= best - _MARGIN) & (seen[waiting] < picks)]
-            # Grow gently while the bar may still rise, then leap to keep the passes few.
-            batch *= 4 if batch < 1024 else 32
+            # Grow gently while the bar may still rise, then take the rest in one pass.
+            batch = batch * 4 if batch < 1024 else len(waiting)
         return best
 
     def _race(self, slots: Array, bounds: Array, best: float) -> float:

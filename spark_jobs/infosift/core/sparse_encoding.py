@@ -1,10 +1,11 @@
 """From (feature, row, value) entries to packed columns (Algorithm 7). Zeros are never stored."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from infosift.core.arrays import Array
+from infosift.core.arrays import BUCKET_BITS, Array, starts_of
 from infosift.core.binning import MDLP, MOST_BINS, encode, fit_edges
 from infosift.core.compiled import kernel, readonly
 from infosift.core.encoding import Binning
@@ -91,7 +92,7 @@ def _pack_columns(
         size = packed_size(forms[column], code_count, stored, position_count)
         offsets[column + 1] = offsets[column] + size
     data = np.zeros(offsets[-1], np.uint8)
-    words, spread = data.view(np.uint32), np.zeros(position_count, np.uint8)
+    words = data.view(np.uint32)
     for column in range(len(starts)):
         if forms[column] == SPARSE:
             word, byte = offsets[column] // 4, offsets[column] + 4 * entries[column]
@@ -100,36 +101,49 @@ def _pack_columns(
                     words[word], data[byte] = positions[entry], codes[entry]
                     word, byte = word + 1, byte + 1
         else:
+            spread = np.zeros(position_count, np.uint8)
             for entry in range(starts[column], ends[column]):
                 spread[positions[entry]] = codes[entry]
             out = data[offsets[column] : offsets[column + 1]]
             write_dense(spread, np.int64(code_counts[column]), out)
-            spread[:] = 0
     return data, offsets, forms
 
 
-def group_by_feature(features: Array) -> tuple[Array, Array, Array]:
-    """A stable order by feature, the distinct features, and where each one's entries start."""
-    order, _ = stable_order(features & 0xFFFF, 1 << 16)
-    if len(features) and features.max() > 0xFFFF:
-        order = order[stable_order(features[order] >> 16, 1 << 15)[0]]
-    ordered = features[order]
-    starts = np.flatnonzero(np.diff(ordered, prepend=-1, append=-1))
-    return order, ordered[starts[:-1]], starts
+@kernel
+def _sorted_entries(
+    features: Array, positions: Array, values: Array, layout: Layout, shift: int
+) -> tuple[Array, Array, Array, Array]:
+    """Sort by `features >> shift`, then by position: the features, their starts, and the entries."""
+    segments, keys = np.empty(len(features), np.int32), np.empty(len(features), np.int32)
+    for i in range(len(features)):
+        segments[i] = layout.segment_of_word[positions[i] // WORD]
+    by_segment, _ = stable_order(segments, len(layout.starts))
+    for i in range(len(features)):
+        keys[i] = features[by_segment[i]] >> shift
+    order, _ = stable_order(keys, keys.max() + 1)
+    present, starts, count = np.empty_like(keys), np.empty(len(keys) + 1, np.int64), 0
+    sorted_positions, sorted_values = np.empty_like(positions), np.empty_like(values)
+    for i in range(len(order)):
+        entry = by_segment[order[i]]
+        sorted_positions[i], sorted_values[i] = positions[entry], values[entry]
+        if count == 0 or present[count - 1] != features[entry]:
+            present[count], starts[count] = features[entry], i
+            count += 1
+    starts[count] = len(order)
+    return present[:count], starts[: count + 1], sorted_positions, sorted_values
 
 
-def encode_entries(
+def encode_bucket(
     features: Array, positions: Array, values: Array, layout: Layout, binning: Binning,
     unbinned: Array,
 ) -> SparseBlock:  # fmt: skip
-    """Pack training entries, given in source row order within each feature.
+    """Pack the training entries of one bucket, given in source row order within each feature.
 
-    Features listed in `unbinned` keep up to 255 values apart.
+    A bucket is small enough to sort in cache. Features in `unbinned` keep up to 255 values apart.
     """
-    by_segment, _ = stable_order(layout.segment_of_word[positions // WORD], len(layout.starts))
-    order, present, starts = group_by_feature(features[by_segment])
-    order = by_segment[order]
-    positions, values = positions[order], values[order].astype(np.float64, copy=False)
+    present, starts, positions, values = _sorted_entries(
+        features, positions, values.astype(np.float64), layout, BUCKET_BITS
+    )
     bins = np.where(np.isin(present, unbinned), MOST_BINS, binning.bins)
     codes, code_counts, entries, edges, edge_counts = _fit_columns(
         starts, positions, values, layout, bins, binning.method, binning.evidence
@@ -142,6 +156,21 @@ def encode_entries(
     )  # fmt: skip
     columns = Columns(*map(readonly, (*packed, code_counts, entries)))
     return SparseBlock(present[usable], columns, edges, edge_counts[usable])
+
+
+def join_blocks(blocks: list[SparseBlock]) -> SparseBlock:
+    def joined(arrays: Iterable[Array]) -> Array:
+        return np.concatenate(list(arrays))
+
+    parts = [block.columns for block in blocks]
+    columns = Columns(*map(joined, zip(*parts, strict=True)))
+    offsets = starts_of(joined(np.diff(part.offsets) for part in parts))
+    return SparseBlock(
+        joined(block.features for block in blocks),
+        columns._replace(offsets=offsets),
+        joined(block.edges for block in blocks),
+        joined(block.edge_counts for block in blocks),
+    )
 
 
 @kernel

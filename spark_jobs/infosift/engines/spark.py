@@ -91,9 +91,12 @@ class SparkEngine:
         # `defaultParallelism` is asked of the scheduler each time, so it follows new executors.
         return int(self.context.defaultParallelism)
 
+    def start_workers(self) -> None:
+        self.context.parallelize([0], 1).count()
+
     def _await_executors(self, wanted_cores: int) -> None:
         """Executors register after the context starts; counting too early gives too few shards."""
-        self.context.parallelize([0], 1).count()
+        self.start_workers()
         deadline = time.monotonic() + 10
         while self._cores() < wanted_cores and time.monotonic() < deadline:
             time.sleep(0.2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from infosift.core.arrays import Array
-from infosift.core.compiled import kernel
+from infosift.core.compiled import inner_kernel, kernel
 from infosift.sources.base import BadLine
 from infosift.sources.text import decode
 
@@ -20,7 +20,7 @@ class Tidied:
     bad: list[BadLine]
 
 
-@kernel
+@inner_kernel
 def _copy_record(
     data: Array, at: int, delimiter: int, width: int, out: Array, size: int
 ) -> tuple[int, int, int, bool]:

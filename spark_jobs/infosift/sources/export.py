@@ -33,7 +33,7 @@ def _columns(table: Table, names: Sequence[str], part: Part) -> pa.Table:
         for name, found in chunks.items()
     }
     if table.vector and len(arrays) < len(names):
-        rows, features, values = read_entries(table.folder, part)
+        rows, features, values, _ = read_entries(table.folder, part)
         numbers = {name: table.vector.parse(name) for name in names if name not in arrays}
         wanted = np.isin(features, [number for number in numbers.values() if number is not None])
         rows, features, values = rows[wanted], features[wanted], values[wanted]

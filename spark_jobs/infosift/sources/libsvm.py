@@ -8,7 +8,7 @@ import pyarrow as pa
 from infosift import limits
 from infosift.config import Input
 from infosift.core.arrays import Array, expand_ranges, starts_of
-from infosift.core.compiled import kernel
+from infosift.core.compiled import inner_kernel, kernel
 from infosift.sources import text
 from infosift.sources.arrow import to_numpy
 from infosift.sources.base import BadLine, Piece, Reader, SparseRows, Split
@@ -33,7 +33,7 @@ _REASONS = {
 }
 
 
-@kernel
+@inner_kernel
 def _spells(data: Array, start: int, end: int, word: Array) -> bool:
     """Ignoring case; `word` may be padded with spaces."""
     if end - start > len(word) or (end - start < len(word) and word[end - start] != _SPACE):
@@ -44,7 +44,7 @@ def _spells(data: Array, start: int, end: int, word: Array) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def _word_value(data: Array, start: int, unsigned: int, end: int) -> tuple[float, int]:
     if _spells(data, unsigned, end, _INF) or _spells(data, unsigned, end, _INFINITY):
         return -np.inf if data[start] == _MINUS else np.inf, _READ
@@ -54,7 +54,7 @@ def _word_value(data: Array, start: int, unsigned: int, end: int) -> tuple[float
     return 0.0, _INVALID
 
 
-@kernel
+@inner_kernel
 def _number(data: Array, start: int, end: int) -> tuple[float, int]:
     """Reads what one exact multiplication or division can; longer numbers are left to Arrow."""
     at = unsigned = start + (start < end and (data[start] == _MINUS or data[start] == _PLUS))

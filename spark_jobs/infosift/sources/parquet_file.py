@@ -12,6 +12,14 @@ from infosift.errors import InputError
 from infosift.sources.base import unique_names
 from infosift.store import files
 
+_STRINGS = {pa.string(), pa.large_string()}
+
+
+def _mapped(path: str) -> pa.BufferReader:
+    """Holds no file descriptor, so thousands can be open."""
+    with pa.memory_map(path) as mapped:
+        return pa.BufferReader(mapped.read_buffer())
+
 
 def _leaf_count(kind: pa.DataType) -> int:
     if isinstance(kind, pa.BaseExtensionType):
@@ -23,7 +31,7 @@ class ParquetFile:
     def __init__(self, uri: str) -> None:
         self.uri = uri
         self._reader = pq.ParquetReader()
-        source = pa.memory_map(uri) if files.is_local(uri) else files.open_file(uri)
+        source = _mapped(uri) if files.is_local(uri) else files.open_file(uri)
         with self._naming_damage():
             self._reader.open(source, coerce_int96_timestamp_unit="us")
             stored = self._reader.schema_arrow
@@ -31,6 +39,11 @@ class ParquetFile:
         types = stored.types
         ends = list(accumulate(map(_leaf_count, types), initial=0))
         self._leaves = {name: range(ends[at], ends[at + 1]) for at, name in enumerate(names)}
+        if words := [ends[at] for at, kind in enumerate(types) if kind in _STRINGS]:
+            metadata, self._reader = self._reader.metadata, pq.ParquetReader()
+            self._reader.open(
+                source, metadata=metadata, read_dictionary=words, coerce_int96_timestamp_unit="us"
+            )
         hidden = _unnamed_pandas_index(stored)
         self.types = {n: kind for n, kind in zip(names, types, strict=True) if n not in hidden}
 

@@ -8,12 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from infosift.core.arrays import Array
+from infosift.core.arrays import BUCKETS, Array
 from infosift.engines.base import Workspace
 from infosift.errors import InputError
 from infosift.sources.arrow import is_text, to_numpy, value_type, whole
 from infosift.sources.base import BadLine, Piece, Reader, SparseRows, Split
-from infosift.sources.table import BUCKETS, Part
+from infosift.sources.table import Part
 from infosift.sources.values import classify, to_numbers
 from infosift.store.arrays import ArrayFile, write_arrays
 from infosift.store.checkpoint import store_bytes

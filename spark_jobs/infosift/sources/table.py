@@ -13,8 +13,6 @@ from infosift.sources.names import find_name
 from infosift.store.arrays import ArrayFile
 from infosift.store.checkpoint import StoredFile
 
-BUCKETS = 1024  # sparse entries are filed by feature number modulo this
-
 
 @dataclass(frozen=True)
 class Column:

@@ -13,12 +13,11 @@ import numpy as np
 from infosift.core.arrays import Array, starts_of
 from infosift.core.binning import METHODS
 from infosift.core.encoding import Binning, Encoder
-from infosift.core.layout import position_weights
 from infosift.core.packing import SPARSE, Columns, join_columns
 from infosift.core.packing import Column as Packed
 from infosift.engines.base import Engine, Workspace
 from infosift.errors import InputError, counted, list_some
-from infosift.sources.loading import Chunks, numbers_of, read_chunks, read_entries, words_of
+from infosift.sources.loading import Chunks, ColumnReader, numbers_of, read_entries, words_of
 from infosift.sources.table import Column, Table
 from infosift.stages.balance import Balanced
 from infosift.stages.blocks import write_block
@@ -29,7 +28,7 @@ from infosift.store.arrays import ArrayFile
 from infosift.store.checkpoint import StoredFile, store_bytes
 
 _RAW_BYTES_PER_TASK = 512 << 20
-_ENTRIES_PER_TASK = 8 << 20
+_ENTRIES_PER_TASK = 24 << 20
 _LEAST_ID_VALUES = 10
 
 
@@ -117,19 +116,19 @@ def _encode_columns(
     job: _Job, share: _Share, written: _Written
 ) -> tuple[Array, Columns, Array, Array]:
     encoder = Encoder(job.balanced.layout(), job.balanced.read("order"), job.binning)
-    chunks = read_chunks(job.table.folder, job.table.parts, [c.name for c in share.columns])
     index, packed, edges, rules = [], [], [], {}
-    for column in share.columns:
-        codes, own_edges, rule = _encode_column(encoder, column, chunks.pop(column.name))
-        if codes is None:
-            written.id_like.append(column.name)
-        elif codes.code_count < 2:
-            written.constant.append(column.name)
-        else:
-            index.append(column.index)
-            packed.append(codes)
-            edges.append(own_edges)
-            rules |= {column.index: rule} if rule else {}
+    with ColumnReader(job.table.folder, job.table.parts) as reader:
+        for column, chunks in reader.each(share.columns):
+            codes, own_edges, rule = _encode_column(encoder, column, chunks)
+            if codes is None:
+                written.id_like.append(column.name)
+            elif codes.code_count < 2:
+                written.constant.append(column.name)
+            else:
+                index.append(column.index)
+                packed.append(codes)
+                edges.append(own_edges)
+                rules |= {column.index: rule} if rule else {}
     if rules:
         name = f"rules-{share.number:05}.json"
         written.rules = store_bytes(job.folder, name, files.json_bytes(rules, None))
@@ -159,29 +158,29 @@ def _encode_column(
 def _encode_entries(
     job: _Job, share: _Share, _written: _Written
 ) -> tuple[Array, Columns, Array, Array]:
-    from infosift.core.sparse_encoding import encode_entries
+    from infosift.core.sparse_encoding import encode_bucket, join_blocks
 
     table, vector, layout = job.table, job.table.vector, job.balanced.layout()
     assert vector is not None and share.buckets is not None
-    position_of = np.full(table.rows, -1, np.int32)
-    real = np.flatnonzero(position_weights(layout)).astype(np.int32)
-    position_of[job.balanced.read("order")[real]] = real
-    pieces = []
-    for part, first_row in zip(table.parts, table.part_starts, strict=False):
-        rows, features, values = read_entries(table.folder, part, *share.buckets)
-        positions = position_of[first_row:].take(rows)
-        wanted = (positions >= 0) & (values != 0)
-        if vector.excluded:
-            wanted &= ~np.isin(features, vector.excluded)
-        entries = (features, positions, values)
-        pieces.append(entries if wanted.all() else tuple(array[wanted] for array in entries))
-    features, positions, values = map(np.concatenate, zip(*pieces, strict=True))
-    del pieces, position_of
-    if not len(features):
-        return features, join_columns([]), np.empty(0), np.empty(0, np.uint8)
-    block = encode_entries(
-        features, positions, values, layout, job.binning, np.array(vector.unbinned)
-    )
+    position_of, order = np.full(table.rows, -1, np.int32), job.balanced.read("order")
+    for start, size in zip(layout.starts, layout.sizes, strict=True):
+        position_of[order[start : start + size]] = np.arange(start, start + size, dtype=np.int32)
+    parts = [read_entries(table.folder, part, *share.buckets) for part in table.parts]
+    excluded, unbinned, blocks = np.array(vector.excluded), np.array(vector.unbinned), []
+    for at in range(share.buckets[1] - share.buckets[0]):
+        pieces = []
+        for part, first_row in zip(parts, table.part_starts, strict=False):
+            own = slice(*part.bucket_starts[at : at + 2])
+            positions = position_of[first_row:].take(part.rows[own])
+            pieces.append((part.features[own], positions, part.values[own]))
+        features, positions, values = map(np.concatenate, zip(*pieces, strict=True))
+        wanted = (positions >= 0) & (values != 0) & ~np.isin(features, excluded)
+        if wanted.any():
+            entries = (features[wanted], positions[wanted], values[wanted])
+            blocks.append(encode_bucket(*entries, layout, job.binning, unbinned))
+    if not blocks:
+        return np.empty(0, np.int32), join_columns([]), np.empty(0), np.empty(0, np.uint8)
+    block = join_blocks(blocks)
     return block.features + np.int32(vector.shift), block.columns, block.edges, block.edge_counts
 
 

@@ -16,7 +16,7 @@ Outcome = dict[str, Any]  # suite, expectation, column, success, observed, requi
 
 
 @cache
-def _library() -> Any:
+def library() -> Any:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     import great_expectations
 
@@ -31,19 +31,19 @@ def _context() -> Any:
         progress_bars=base.ProgressBarsConfig(globally=False),
         analytics_enabled=False,
     )
-    return _library().get_context(project_config=config, mode="ephemeral")
+    return library().get_context(project_config=config, mode="ephemeral")
 
 
 def _validate(source: Any, frame: Any, expectations: list[Any]) -> list[Any]:
     batches = source.add_dataframe_asset("rows").add_batch_definition_whole_dataframe("all")
-    suite = _library().ExpectationSuite(name="infosift", expectations=expectations)
+    suite = library().ExpectationSuite(name="infosift", expectations=expectations)
     return list(batches.get_batch({"dataframe": frame}).validate(suite).results)
 
 
 def check_profile(profile: dict[str, Any], rules: Validation) -> list[Outcome]:
     import pandas as pd
 
-    gx = _library()
+    gx = library()
     bounds = {
         "rows": (rules.min_rows, None, "validation.min_rows"),
         "unlabelled_share": (None, rules.max_unlabelled_share, "validation.max_unlabelled_share"),
@@ -68,7 +68,7 @@ def check_profile(profile: dict[str, Any], rules: Validation) -> list[Outcome]:
 
 def load_suite(uri: str) -> list[Any]:
     """From Great Expectations' own JSON form of a suite."""
-    gx = _library()
+    gx = library()
     if files.status(uri) is None:
         raise InputError(f"The expectation suite {uri} does not exist.")
     try:

@@ -5,6 +5,7 @@ import errno
 import gc
 import sys
 import traceback
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from importlib import import_module
 
@@ -34,6 +35,14 @@ def run_stage(run: Run, stage: str, engine: Engine, round_number: int | None = N
         import_module(f"infosift.stages.{stage}").run(run, engine)
 
 
+def _import_for(stage: str) -> None:
+    import_module(f"infosift.stages.{'evaluate' if stage in MODELS else stage}")
+    if stage == "redundancy":  # the only stage whose driver always runs kernels
+        import_module("infosift.core.compiled").start_runtime()
+    if stage == "validate":
+        import_module("infosift.stages.expectations").library()
+
+
 def describe_failure(error: BaseException) -> str:
     """One line. A Spark error's own cause is the last Python error in its text."""
     text = str(error)
@@ -61,7 +70,11 @@ def main(arguments: list[str] | None = None) -> int:
             if options.cluster_mode:  # YARN fails an application that never makes a context
                 engine.context  # noqa: B018
             run = Run.open(options.run, lambda message: print(MARK, message, flush=True))
-            import_module("infosift.stages.rows")
+            with ThreadPoolExecutor(1) as pool:  # Spark starts while this process imports
+                starting = pool.submit(engine.start_workers) if options.stage != "balance" else None
+                _import_for(options.stage)
+                if starting:
+                    starting.result()
             gc.freeze()
             gc.enable()
             run_stage(run, options.stage, engine, options.round)

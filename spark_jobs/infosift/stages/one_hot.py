@@ -91,7 +91,7 @@ def indicators(
     if table.vector and len(dense) < features:
         place_of = np.full(part.rows, -1, np.int32)
         place_of[rows] = np.arange(len(rows))
-        entry_rows, entry_features, values = read_entries(table.folder, part)
+        entry_rows, entry_features, values, _ = read_entries(table.folder, part)
         by_index = np.argsort(index)
         wanted = entry_features.astype(np.int64) + table.vector.shift
         ranks = by_index[np.searchsorted(index[by_index], wanted).clip(max=features - 1)]

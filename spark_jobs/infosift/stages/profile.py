@@ -8,10 +8,8 @@ import numpy as np
 
 from infosift.engines.base import Engine, Workspace
 from infosift.sources.labels import UNLABELLED, read_labels
-from infosift.sources.loading import numbers_of, read_chunks, read_entries, words_of
+from infosift.sources.loading import ColumnReader, numbers_of, read_entries, words_of
 from infosift.sources.table import Column, Part, Table
-
-_CELLS_AT_ONCE = 32 << 20
 
 
 @dataclass(frozen=True)
@@ -26,25 +24,22 @@ class _PartProfile:
 
 def _profile_part(folder: str, columns: list[Column], part: Part, _: Workspace) -> _PartProfile:
     missing, values = [], []
-    step = max(1, _CELLS_AT_ONCE // part.rows)
-    for start in range(0, len(columns), step):
-        some = columns[start : start + step]
-        chunks = read_chunks(folder, [part], [column.name for column in some])
-        for column in some:
+    with ColumnReader(folder, [part]) as reader:
+        for column, chunks in reader.each(columns):
             if column.is_text:
-                words = words_of(chunks[column.name])
+                words = words_of(chunks)
                 absent = int(np.count_nonzero(words.keys == len(words.words)))
                 used = np.unique(words.keys)[:2].tolist()
                 seen = [words.words[key].as_py() for key in used if key < len(words.words)]
             else:
-                present = numbers_of(chunks[column.name]).present()
+                present = numbers_of(chunks).present()
                 absent = part.rows - len(present)
                 seen = [present.min().item(), present.max().item()] if len(present) else []
             missing.append(absent)
             values.append(frozenset(seen + [None] * bool(absent)))
     if part.entries is None:
         return _PartProfile(missing, values, 0, 0, 0, {})
-    _rows, features, numbers = read_entries(folder, part)
+    _rows, features, numbers, _starts = read_entries(folder, part)
     features, numbers = features[numbers != 0], numbers[numbers != 0]
     distinct, counts = np.unique(features, return_counts=True)
     fixed = {}

@@ -1,0 +1,59 @@
+"""Runs benchmarks and prints their results as rows of a Markdown table."""
+
+import argparse
+import platform
+from pathlib import Path
+
+from benchmarks import paper, peers, scaling, targets
+from infosift import warm_up
+from infosift.engines.base import available_cores
+
+BENCHMARKS = {
+    "counting": targets.counting,
+    "pruning": targets.pruning,
+    "ingest": targets.ingest,
+    "start-up": targets.start_up,
+    "tenfold": scaling.tenfold,
+    "spark": targets.spark_overhead,
+    "peers": peers.compare,
+    "compile": targets.compile_time,
+    "demo": targets.demo,
+    "memory": scaling.driver_memory,
+    "cores": scaling.sequential_against_distributed,
+}
+QUICK = list(BENCHMARKS)[:8]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    add = parser.add_argument
+    add("names", nargs="+", choices=["quick", *BENCHMARKS, *paper.SHAPES])
+    add("--data", type=Path, default=Path(".cache/benchmarks"), help="where generated data goes")
+    add("--reference", type=Path, default=Path("../shared/reference"), help="the public data sets")
+    add("--cores", type=int, nargs="+", default=[1, 2], help="for 'cores'")
+    add("--rows", type=int, nargs="+", default=[200_000, 2_000_000, 8_000_000], help="for 'cores'")
+    add("--fraction", type=float, default=1.0, help="of a paper shape's rows")
+    add("--file", help="a paper shape's real data, in place of synthetic")
+    add("--label", default="label", help="the label column of --file")
+    add("--master", default="local[*]", help="for the paper's shapes")
+    add("--work-dir", help="a folder that all executors can reach")
+    add("--keep-data", action="store_true", help="keep a paper shape's generated files")
+    add("--fast-mrmr", type=Path, help="a built fast-mrmr program")
+    add("--feast", type=Path, help="a built libFSToolbox shared library")
+    add("--peer-python", type=Path, help="a Python with peers from PyPI (default: this one)")
+    add("--peer-seconds", type=float, default=120, help="each peer's time limit")
+    options = parser.parse_args()
+    options.data, options.reference = options.data.absolute(), options.reference.absolute()
+
+    warm_up.main()
+    print(
+        f"{platform.machine()}, {available_cores()} cores\n\n| Work | Measured | Target |\n|---|---|---|"
+    )
+    for name in (each for name in options.names for each in (QUICK if name == "quick" else [name])):
+        if name in paper.SHAPES:
+            paper.experiment(name, options)
+        else:
+            BENCHMARKS[name](options)
+
+
+main()

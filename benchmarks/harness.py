@@ -1,0 +1,103 @@
+"""Timing, memory sampling and the output format that all benchmarks share."""
+
+import statistics
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import psutil
+
+from infosift.config import Settings, checked, with_changes
+from infosift.engines.base import Engine
+from infosift.engines.threads import ThreadEngine
+from infosift.stages.select import select, throwaway_folder
+
+Result = TypeVar("Result")
+INFOSIFT = str(Path(sys.executable).with_name("infosift"))
+
+
+def report(work: str, figure: str, target: str = "", met: bool | None = None) -> None:
+    verdict = "" if met is None else " (met)" if met else " (MISSED)"
+    print(f"| {work} | {figure} | {target}{verdict} |", flush=True)
+
+
+def timed(action: Callable[[], Result]) -> tuple[float, Result]:
+    started = time.perf_counter()
+    result = action()
+    return time.perf_counter() - started, result
+
+
+def command_seconds(command: list[str], environment: dict[str, str] | None = None) -> float:
+    return timed(lambda: subprocess.run(command, env=environment, check=True, capture_output=True))[
+        0
+    ]
+
+
+def medians(repeats: int, *measures: Callable[[], float]) -> list[float]:
+    """Interleaved, so that a slow spell of the machine hits every side alike."""
+    rounds = [[measure() for measure in measures] for _ in range(repeats)]
+    return [statistics.median(column) for column in zip(*rounds, strict=True)]
+
+
+def settings_for(data: Path, changes: dict[str, Any]) -> Settings:
+    raw = {
+        "input": {"path": str(data), "label": "label"},
+        "balance": {"method": "none", "holdout": 0},
+    }
+    return checked(Settings, with_changes(raw, changes))
+
+
+def run_select(data: Path, changes: dict[str, Any], engine: Engine | None = None) -> dict[str, Any]:
+    with ThreadEngine() as own, throwaway_folder() as folder:
+        return select(settings_for(data, changes), engine or own, folder)
+
+
+def counting_seconds(selection: dict[str, Any]) -> float:
+    return float(selection["seconds"]["relevance"] + selection["seconds"]["redundancy"])
+
+
+def picked(selection: dict[str, Any]) -> list[int]:
+    return [pick["index"] for pick in selection["selected"]]
+
+
+@dataclass
+class Peak:
+    """Bytes of private memory. Mapped files are left out: the kernel reclaims them at will."""
+
+    driver: int = 0
+    everything: int = 0
+
+
+def _private(process: psutil.Process) -> int:
+    with suppress(psutil.Error):
+        memory = process.memory_info()
+        return int(memory.rss - getattr(memory, "shared", 0))
+    return 0
+
+
+@contextmanager
+def peak_memory() -> Iterator[Peak]:
+    peak, stop, driver = Peak(), threading.Event(), psutil.Process()
+
+    def sample() -> None:
+        children, turn = [], 0
+        while not stop.wait(0.05):
+            if turn % 20 == 0:
+                children = driver.children(recursive=True)
+            own, turn = _private(driver), turn + 1
+            peak.driver = max(peak.driver, own)
+            peak.everything = max(peak.everything, own + sum(map(_private, children)))
+
+    thread = threading.Thread(target=sample, daemon=True)
+    thread.start()
+    try:
+        yield peak
+    finally:
+        stop.set()
+        thread.join()

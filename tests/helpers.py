@@ -1,0 +1,132 @@
+"""Small data sets, and ways to run the product on them."""
+
+import contextlib
+import io
+import json
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from infosift.cli.main import main
+from infosift.config import Settings, checked, with_changes
+from infosift.engines.threads import ThreadEngine
+from infosift.stages import launcher, publish, rounds
+from infosift.stages.run import MODELS, Plan, Run
+from infosift.stages.select import select, throwaway_folder
+
+
+def settings_for(path, **changes):
+    """Keys are dotted with two underscores, as in selection__k=3."""
+    raw = {"input": {"path": str(path), "label": "y"}}
+    return checked(
+        Settings, with_changes(raw, {k.replace("__", "."): v for k, v in changes.items()})
+    )
+
+
+def rank(path, engine=None, **changes):
+    settings = settings_for(path, **{"balance__method": "none", "balance__holdout": 0} | changes)
+    with ThreadEngine() as own, throwaway_folder() as folder:
+        return select(settings, engine or own, folder, explain=True)
+
+
+def names(selection):
+    return [pick["name"] for pick in selection["selected"]]
+
+
+def picks(selection):
+    return [(pick["index"], pick["score"]) for pick in selection["selected"]]
+
+
+def assert_same_picks(found, expected, tolerance=1e-11):
+    assert [index for index, _ in found] == [index for index, _ in expected]
+    assert [s for _, s in found] == pytest.approx([s for _, s in expected], abs=tolerance, rel=1e-9)
+
+
+def cli(*words):
+    """Exit code, stdout and stderr of the command, run in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        code = main([str(word) for word in words])
+    return code, out.getvalue(), err.getvalue()
+
+
+def cli_json(*words):
+    code, out, err = cli("select", *words, "--json")
+    assert code == 0, err
+    return json.loads(out)
+
+
+def refusal(*words):
+    """The one-line message of a command that must be refused."""
+    code, out, err = cli(*words)
+    assert (code, out) == (2, "")
+    assert err.count("\n") == 1
+    return err
+
+
+def customers(rows=400, seed=0, noise=4):
+    """Mixed types and an uneven label that `age`, `city` and `spend` predict."""
+    random = np.random.default_rng(seed)
+    frame = pd.DataFrame(
+        {
+            "age": random.integers(18, 80, rows),
+            "city": random.choice(["Oslo", "Zürich", "São Paulo"], rows),
+            "spend": random.normal(0, 2000, rows).round(2),
+            **{f"noise{at}": random.normal(size=rows).round(3) for at in range(noise)},
+        }
+    )
+    risk = (frame.age - 50) / 9 + 2.5 * (frame.city == "Zürich") - frame.spend / 1200 - 2
+    return frame.assign(y=np.where(risk + random.logistic(size=rows) > 0, "yes", "no"))
+
+
+def write_csv(frame, path, **options):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    frame.to_csv(path, **{"index": False} | options)
+    return path
+
+
+def write_libsvm(matrix, label, path):
+    rows = (
+        " ".join([str(y), *(f"{at + 1}:{value!r}" for at, value in enumerate(row) if value != 0)])
+        for y, row in zip(label, np.asarray(matrix).tolist(), strict=True)
+    )
+    path.write_text("\n".join(rows) + "\n")
+    return path
+
+
+def new_run(path, out, day=1, run_id=None, **changes):
+    settings = settings_for(path, output=str(out), **changes)
+    plan = Plan(
+        settings=settings,
+        run_id=run_id or f"day{day}",
+        logical_date=datetime(2026, 1, day, tzinfo=UTC),
+    )
+    return Run(plan, plan.folder)
+
+
+def run_stages(run, engine=None, until="redundancy"):
+    """As the DAG would, but in this process. Returns the stages that had work to do."""
+    worked = []
+    with ThreadEngine() as own:
+        run.save()
+        for stage in launcher.STAGES[: launcher.STAGES.index(until) + 1]:
+            for number in (
+                range(1, run.settings.selection.rounds + 1) if stage == "redundancy" else [None]
+            ):
+                if rounds.has_work(run, number) if number else not run.is_done(stage):
+                    launcher.run_stage(run, stage, engine or own, number)
+                    worked.append(stage)
+    return list(dict.fromkeys(worked))
+
+
+def publish_with_auc(run, auc):
+    """Publishes after real selection stages, with the evaluation's outcome given."""
+    run_stages(run)
+    count = len(run.summary("redundancy").summary["selected"])
+    for model in MODELS:
+        with run.writing(model) as attempt:
+            result = {"model": model, "features": count, "auc": auc, "train_seconds": 0.1}
+            attempt.summary = {"results": [result | {"all_features": False}], "notes": []}
+    return publish.run(run)
