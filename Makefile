@@ -4,7 +4,7 @@ BIN := .venv/bin
 KERNELS := $(wildcard spark_jobs/infosift/core/*.py) spark_jobs/infosift/sources/libsvm.py \
 	spark_jobs/infosift/sources/csv_records.py
 
-.PHONY: setup demo test test-cluster test-cluster-all lint bench constraints
+.PHONY: setup demo test test-cluster lint bench constraints
 
 setup: .venv/compiled
 	@$(BIN)/python spark_jobs/infosift/cli/java.py
@@ -30,13 +30,10 @@ demo: setup
 test: setup
 	$(BIN)/pytest
 
+# QUICK=1 leaves out the tests under the real scheduler and browser.
 test-cluster: setup
-	@tests/cluster/install_tools
-	$(BIN)/pytest -m 'cluster and not slow' tests/cluster
-
-test-cluster-all: setup
-	@tests/cluster/install_tools browser
-	$(BIN)/pytest -m cluster tests/cluster
+	@tests/cluster/install_tools $(if $(QUICK),,browser)
+	$(BIN)/pytest -m 'cluster$(if $(QUICK), and not slow)' tests/cluster
 
 lint: .venv/installed
 	$(BIN)/ruff check .

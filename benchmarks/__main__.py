@@ -46,10 +46,9 @@ def main() -> None:
     options.data, options.reference = options.data.absolute(), options.reference.absolute()
 
     warm_up.main()
-    print(
-        f"{platform.machine()}, {available_cores()} cores\n\n| Work | Measured | Target |\n|---|---|---|"
-    )
-    for name in (each for name in options.names for each in (QUICK if name == "quick" else [name])):
+    print(f"{platform.machine()}, {available_cores()} cores\n")
+    print("| Work | Measured | Target |\n|---|---|---|")
+    for name in [each for word in options.names for each in (QUICK if word == "quick" else [word])]:
         if name in paper.SHAPES:
             paper.experiment(name, options)
         else:

@@ -1,4 +1,4 @@
-"""The paper's Algorithm 5 as a plain compiled loop over bytes: one core, every candidate, every pick."""
+"""The paper's Algorithm 5 as a plain compiled loop over bytes: one core, every pair."""
 
 import numpy as np
 

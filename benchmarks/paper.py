@@ -71,11 +71,9 @@ def experiment(name: str, options: Namespace) -> None:
         f"the paper: {paper_seconds} s",
     )
     stages = ", ".join(f"{stage} {seconds:.0f} s" for stage, seconds in mrmr["seconds"].items())
-    report(
-        f"{name}, mrmr stages",
-        f"{stages}; pairs: mrmr {mrmr['pairs_counted']:,}, jmi {jmi['pairs_counted']:,}",
-    )
-    figure = f"{peak.everything / 2**30:.1f} GB in all, {peak.driver / 2**30:.1f} GB in the Python driver"
+    pairs = f"pairs: mrmr {mrmr['pairs_counted']:,}, jmi {jmi['pairs_counted']:,}"
+    report(f"{name}, mrmr stages", f"{stages}; {pairs}")
+    figure = f"{peak.everything / 2**30:.1f} GB over all processes"
     report(f"{name}, peak memory", figure, "≤ 16 GB", peak.everything <= 16 << 30)
     if not options.file:
         if not (

@@ -13,8 +13,8 @@ import numpy as np
 from benchmarks.generators import Shape, generate
 from benchmarks.harness import counting_seconds, picked, report, run_select, timed
 from benchmarks.targets import K, as_bytes
-from infosift.cli.embedded_airflow import supervised
 from infosift.core.arrays import Array
+from infosift.processes import supervised
 
 _SHAPE = Shape(2_000_000, 200)
 _LIBRARIES = {

@@ -42,7 +42,7 @@ def tenfold(options: Namespace) -> None:
 
 
 def driver_memory(options: Namespace) -> None:
-    """Each size in a process of its own, since memory that was freed may not go back to the system."""
+    """Each size in its own process, since freed memory may not go back to the system."""
 
     def peak(shape: Shape) -> int:
         command = [sys.executable, "-m", __name__, str(generate(shape, options.data))]

@@ -72,7 +72,7 @@ _FIELDS: dict[str, tuple[str, str | None, str, dict[str, Any]]] = {
         {"type": "number", "minimum": 0, "exclusiveMaximum": 1},
     ),
     "stability": (
-        "selection.stability", "Tuning", "Repeat the selection on this many half samples; 0 for none.",
+        "selection.stability", "Tuning", "Half samples to repeat the selection on; 0 for none.",
         {"type": "integer", "minimum": 0, "maximum": 1000},
     ),
     "seed": (

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
+import psutil
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
 from airflow.sdk import BaseHook, Context, TaskGroup, chain
 from airflow.sdk.exceptions import AirflowException, AirflowNotFoundException
@@ -10,6 +11,7 @@ from airflow.sdk.exceptions import AirflowException, AirflowNotFoundException
 from infosift.config import Settings
 from infosift.errors import InputError
 from infosift.home import shipped
+from infosift.processes import stop
 from infosift.stages import rounds
 from infosift.stages.launcher import failure_uri
 from infosift.stages.run import MODELS, Run
@@ -60,6 +62,14 @@ class StageOperator(SparkSubmitOperator):
             # Some cluster managers exit with 0 whatever became of the driver.
             _raise_reported(report)
             say(self, "done:")
+
+    def on_kill(self) -> None:
+        """The hook kills spark-submit alone, which orphans the Python driver and its scratch."""
+        started = psutil.Process().children(recursive=True)
+        if "--cluster-mode" not in (self.application_args or ()):
+            stop(started)
+        super().on_kill()
+        stop(started)
 
     def arguments(self, run_uri: str, is_cluster_mode: bool = False) -> list[str]:
         arguments = [self.stage, run_uri]

@@ -66,7 +66,7 @@ class Reading(Group):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     header: bool = True
-    skip_rows: int | None = Field(None, ge=0)
+    skip_rows: int | None = Field(default=None, ge=0)
     index_column: bool | None = None
     sheet: Name | None = None
     zero_based: bool | None = None
@@ -80,24 +80,24 @@ class Input(Reading):
     weight: Name | None = None
     exclude: Names = ()
     categorical: Names = ()
-    target_bins: int | None = Field(None, ge=2, le=255)
-    lag_days: int = Field(0, ge=0, le=3660)
-    lookback_days: int = Field(0, ge=0, le=3660)
-    ready_marker: str | None = Field(None, pattern=r"^[\w.-]+$")
+    target_bins: int | None = Field(default=None, ge=2, le=255)
+    lag_days: int = Field(default=0, ge=0, le=3660)
+    lookback_days: int = Field(default=0, ge=0, le=3660)
+    ready_marker: str | None = Field(default=None, pattern=r"^[\w.-]+$")
 
 
 class Selection(Group):
     k: Annotated[int | Literal["auto"], BeforeValidator(_count_or_auto)] = 10
-    max_k: int = Field(100, ge=1)
+    max_k: int = Field(default=100, ge=1)
     criterion: Annotated[str, AfterValidator(check_name)] = "mrmr"
-    beta: float = Field(1.0, ge=0)
-    gamma: float = Field(1.0, ge=0)
-    bins: int = Field(10, ge=2, le=255)
+    beta: float = Field(default=1.0, ge=0)
+    gamma: float = Field(default=1.0, ge=0)
+    bins: int = Field(default=10, ge=2, le=255)
     binning: Literal["quantile", "width", "mdlp"] = "quantile"
     keep: Names = ()
-    stability: int = Field(0, ge=0, le=1000)
+    stability: int = Field(default=0, ge=0, le=1000)
     lazy: bool = True
-    rounds: int = Field(2, ge=1, le=1000)
+    rounds: int = Field(default=2, ge=1, le=1000)
 
     @property
     def most_picks(self) -> int:
@@ -117,29 +117,29 @@ class Selection(Group):
 
 class Balance(Group):
     method: Literal["ros", "none"] = "ros"
-    ratio: float = Field(1.0, gt=0, le=1)
-    holdout: float = Field(0.2, ge=0, lt=1)
-    seed: int = Field(0, ge=0, lt=2**63)
+    ratio: float = Field(default=1.0, gt=0, le=1)
+    holdout: float = Field(default=0.2, ge=0, lt=1)
+    seed: int = Field(default=0, ge=0, lt=2**63)
 
 
 class Validation(Group):
-    min_rows: int = Field(20, ge=2)
+    min_rows: int = Field(default=20, ge=2)
     max_missing_share: Share = 0.5
     max_unlabelled_share: Share = 0.5
-    min_usable_features: int = Field(1, ge=1)
+    min_usable_features: int = Field(default=1, ge=1)
     suite: Uri | None = None
 
 
 class Evaluation(Group):
     thresholds: tuple[Annotated[int, Field(ge=1)], ...] = (10, 25, 50, 100)
     svm: Literal["sgd", "linear-svc"] = "sgd"
-    step: float = Field(1.0, gt=0)
-    batch_fraction: float = Field(1.0, gt=0, le=1)
-    regularisation: float = Field(1.0, ge=0)
-    iterations: int = Field(100, ge=1)
-    smoothing: float = Field(1.0, gt=0)
-    max_baseline_features: int = Field(10_000, ge=0)
-    max_svm_classes: int = Field(30, ge=2)
+    step: float = Field(default=1.0, gt=0)
+    batch_fraction: float = Field(default=1.0, gt=0, le=1)
+    regularisation: float = Field(default=1.0, ge=0)
+    iterations: int = Field(default=100, ge=1)
+    smoothing: float = Field(default=1.0, gt=0)
+    max_baseline_features: int = Field(default=10_000, ge=0)
+    max_svm_classes: int = Field(default=30, ge=2)
 
 
 class Publishing(Group):
@@ -153,8 +153,8 @@ class Spark(Group):
     connection: str = "spark_default"
     driver_memory: Memory | None = None
     executor_memory: Memory | None = None
-    executor_cores: int | None = Field(None, ge=1)
-    executors: int | None = Field(None, ge=1)
+    executor_cores: int | None = Field(default=None, ge=1)
+    executors: int | None = Field(default=None, ge=1)
     py_files: Annotated[tuple[Uri, ...], BeforeValidator(_as_names)] = ()
     conf: dict[str, str | bool | int | float] = Field(default_factory=dict)
 
@@ -164,9 +164,9 @@ class Schedule(Group):
     asset: Uri | None = None
     start: date | None = None
     catchup: bool = False
-    max_active_runs: int = Field(3, ge=1)
-    wait_minutes: float = Field(360, ge=0)
-    poke_seconds: float = Field(300, ge=1)
+    max_active_runs: int = Field(default=3, ge=1)
+    wait_minutes: float = Field(default=360, ge=0)
+    poke_seconds: float = Field(default=300, ge=1)
 
     @model_validator(mode="before")
     @classmethod
@@ -185,7 +185,7 @@ class Schedule(Group):
 class Settings(Group):
     """One pipeline."""
 
-    name: str = Field("infosift", pattern=r"^\w[\w.-]*$", max_length=200)
+    name: str = Field(default="infosift", pattern=r"^\w[\w.-]*$", max_length=200)
     description: str = ""
     input: Input
     output: Uri | None = None
@@ -196,10 +196,10 @@ class Settings(Group):
     publish: Publishing = Field(default_factory=Publishing)
     spark: Spark = Field(default_factory=Spark)
     schedule: Schedule = Field(default_factory=Schedule)
-    retries: int = Field(2, ge=0)
-    retry_delay_seconds: float = Field(60, ge=0)
-    timeout_minutes: float = Field(360, gt=0)
-    retention_days: float | None = Field(14, ge=0)
+    retries: int = Field(default=2, ge=0)
+    retry_delay_seconds: float = Field(default=60, ge=0)
+    timeout_minutes: float = Field(default=360, gt=0)
+    retention_days: float | None = Field(default=14, ge=0)
 
     def changed(self, changes: Mapping[str, Any]) -> "Settings":
         """A checked copy with values replaced by dotted key, such as 'selection.k'."""

@@ -28,7 +28,8 @@ def load_pipeline(path: Path) -> Settings:
     settings = checked(Settings, raw, f"{path}: ")
     settings = with_absolute_paths(settings, str(path.absolute().parent), expand=True)
     if settings.output is None:
-        return settings.changed({"output": str(home() / "output" / settings.name)})
+        root = files.normalise(os.environ.get("INFOSIFT_OUTPUT") or str(home() / "output"))
+        return settings.changed({"output": f"{root}/{settings.name}"})
     return settings
 
 

@@ -4,16 +4,13 @@ import json
 import os
 import secrets
 import shutil
-import signal
 import sqlite3
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from infosift.cli.local_spark import log_file
 from infosift.home import home, shipped
@@ -83,39 +80,3 @@ def _copy_database(source: Path, target: Path) -> None:
     """Through SQLite, because recent writes may still be in the write-ahead log."""
     with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(target)) as new:
         old.backup(new)
-
-
-@contextmanager
-def supervised(command: list[str], **options: Any) -> Iterator["subprocess.Popen[str]"]:
-    """A child that is gone afterwards, with everything that it started."""
-    process = subprocess.Popen(
-        command,
-        stdin=subprocess.DEVNULL,
-        start_new_session=True,
-        text=True,
-        errors="replace",
-        **options,
-    )
-    try:
-        yield process
-    finally:
-        _stop_tree(process)
-
-
-def _stop_tree(process: "subprocess.Popen[str]") -> None:
-    import psutil
-
-    family = []
-    if process.poll() is None:
-        with suppress(psutil.Error):
-            parent = psutil.Process(process.pid)
-            family = [parent, *parent.children(recursive=True)]
-    for member in family:
-        with suppress(psutil.Error):
-            member.terminate()
-    for member in psutil.wait_procs(family, timeout=8)[1]:
-        with suppress(psutil.Error):
-            member.kill()
-    with suppress(ProcessLookupError, PermissionError):
-        os.killpg(process.pid, signal.SIGKILL)  # children of a leader that had already died
-    process.wait()

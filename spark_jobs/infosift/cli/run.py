@@ -23,6 +23,7 @@ from infosift.core.criteria import make_criterion
 from infosift.errors import InputError, printable
 from infosift.home import home
 from infosift.pipelines import load_pipeline, name_from, with_absolute_paths
+from infosift.processes import supervised
 from infosift.report.text import evaluation_lines, ranking_lines
 from infosift.stages.launcher import MARK
 from infosift.stages.run import Plan, Run
@@ -135,7 +136,7 @@ def main(arguments: argparse.Namespace) -> int:
         with (
             Progress() as progress,
             log.open("w", buffering=1) as output,
-            airflow.supervised(command, env=environment, **pipes) as process,
+            supervised(command, env=environment, **pipes) as process,
         ):
             watcher = _Watcher(progress)
             progress("starting Airflow")

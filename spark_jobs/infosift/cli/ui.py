@@ -17,6 +17,7 @@ from infosift.cli import embedded_airflow as airflow
 from infosift.cli.local_spark import log_file, spark_environment
 from infosift.errors import InputError
 from infosift.home import home, pipelines_folder
+from infosift.processes import supervised
 from infosift.store import files
 from infosift.store.lock import local_lock
 
@@ -113,9 +114,7 @@ def main(arguments: argparse.Namespace) -> int:
             log = log_file(words[0])
             pipes = {"stdout": stack.enter_context(log.open("wb")), "stderr": subprocess.STDOUT}
             command = [*airflow.AIRFLOW, *words]
-            services[log] = stack.enter_context(
-                airflow.supervised(command, env=environment, **pipes)
-            )
+            services[log] = stack.enter_context(supervised(command, env=environment, **pipes))
         print("Starting Airflow ...", file=sys.stderr)
         try:
             _watch(services, arguments.port, password)

@@ -1,5 +1,6 @@
 """The array type used in annotations; docstrings give dtypes and shapes."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,11 @@ def starts_of(sizes: Array) -> Array:
     starts = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=starts[1:])
     return starts
+
+
+def slices(length: int, step: int = 1 << 18) -> Iterator[slice]:
+    """For working through a long array without temporaries as long as it is."""
+    return (slice(start, start + step) for start in range(0, length, step))
 
 
 def expand_ranges(starts: Array, sizes: Array) -> Array:

@@ -6,10 +6,14 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from infosift.core.arrays import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# For kernels: gives an argument one compiled type, whatever array or constant it came from.
+int64 = cast(Callable[[Any], int], np.int64)
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from infosift.core.arrays import Array
-from infosift.core.compiled import inner_kernel, kernel, surprise
+from infosift.core.compiled import inner_kernel, int64, kernel, surprise
 from infosift.core.layout import WORD, Layout
 from infosift.core.packing import MOST_SLICED_CODES, Columns, digits_for, read_dense
 from infosift.core.popcount import shared_bits
@@ -98,7 +98,7 @@ def _scratch() -> tuple[Array, Array]:
     # Planes start on a cache line, and the extra 8 words keep them from sharing cache sets.
     size = 2 * MOST_SLICED_CODES * (_TILE_WORDS + 8)
     words = np.empty(size + 8, np.uint64)
-    first = -np.int64(words.ctypes.data) % 64 // 8
+    first = -int64(words.ctypes.data) % 64 // 8
     planes = words[first : first + size].reshape(2, MOST_SLICED_CODES, _TILE_WORDS + 8)
     return planes, np.empty((2, _TILE_ROWS), np.uint8)
 
@@ -124,7 +124,7 @@ def class_table(x: Array, x_codes: int, layout: Layout) -> Array:
     planes, tiles = _scratch()
     for segment in range(len(layout.starts)):
         table = counts[layout.classes[segment]].reshape(x_codes, 1)
-        _count_segment(x, x_codes, x[:0], np.int64(1), layout, segment, planes, tiles, table)
+        _count_segment(x, x_codes, x[:0], int64(1), layout, segment, planes, tiles, table)
     for label in range(classes):
         counts[label, 0] = layout.class_totals[label]
         for code in range(1, x_codes):
@@ -149,7 +149,7 @@ def dense_entropies(
     for i in range(len(features)):
         feature, pick = features[i], against[i]
         x = columns.data[columns.offsets[feature] : columns.offsets[feature + 1]]
-        x_codes, j_codes = np.int64(columns.code_counts[feature]), pick_code_counts[pick]
+        x_codes, j_codes = int64(columns.code_counts[feature]), pick_code_counts[pick]
         split = pick_offsets[pick] + 8 * (classes + 1) * j_codes
         j_totals = picks[pick_offsets[pick] : split].view(np.int64)
         j = picks[split : pick_offsets[pick + 1]]

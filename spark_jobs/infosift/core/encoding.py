@@ -121,7 +121,7 @@ class Encoder:
     ) -> tuple[Column, Array]:
         """Fit on a histogram of the values instead of on the rows."""
         key_type = np.uint8 if span < 256 else np.int32
-        keys = values.astype(key_type, copy=False)
+        keys: Array = values.astype(key_type, copy=False)
         keys -= np.array(low).astype(key_type)  # both wrap around alike
         if absent is not None:
             keys[absent] = span

@@ -48,12 +48,13 @@ def arrange(classes: Array, weights: Array) -> tuple[Layout, Array]:
     per_row = max(map(len, levels)) > _MOST_WEIGHT_LEVELS
     segments: list[tuple[Array, int, int]] = []
     for label, (rows, class_levels) in enumerate(zip(members, levels, strict=True)):
-        if per_row:
-            segments.append((rows, 1, label))
+        if per_row or len(class_levels) == 1:
+            segments.append((rows, 1 if per_row else class_levels[0], label))
         else:
             segments += [(rows[weights[rows] == level], level, label) for level in class_levels]
 
-    order = np.concatenate([np.pad(rows, (0, -len(rows) % WORD), "edge") for rows, *_ in segments])
+    padded = ((rows, np.full(-len(rows) % WORD, rows[-1])) for rows, *_ in segments)
+    order = np.concatenate([piece for pair in padded for piece in pair])
     sizes, segment_weights, labels = np.array(
         [(len(rows), weight, label) for rows, weight, label in segments], np.int64
     ).T.copy()

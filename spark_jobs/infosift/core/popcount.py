@@ -5,7 +5,6 @@ Seal) needs only one per sixteen vectors, which made counting 1.6 times as fast.
 not find that form by itself, so it is written as portable LLVM IR.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -70,8 +69,8 @@ def _type_word(_typing_context: Any, word: Any) -> Any:
     return numba.int64(numba.uint64), lambda _c, builder, _s, arguments: builder.ctpop(arguments[0])
 
 
-_count_blocks: Callable[[Array, Array, int], int] = intrinsic(_type_blocks)
-_count_word: Callable[[Any], int] = intrinsic(_type_word)
+_count_blocks: Any = intrinsic(_type_blocks)
+_count_word: Any = intrinsic(_type_word)
 
 
 @inner_kernel

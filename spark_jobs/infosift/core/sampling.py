@@ -3,9 +3,12 @@
 Draws come from a hash of the row number, so they are the same under any NumPy version.
 """
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 
-from infosift.core.arrays import Array
+from infosift.core.arrays import Array, expand_ranges, slices, starts_of
 
 _HOLD_OUT, _OVERSAMPLE, _SUBSAMPLE = 1, 2, 3
 _WEIGHT_BUDGET = 2**44  # leaves int64 room for oversampling and for quantile arithmetic
@@ -20,25 +23,49 @@ def _mix(state: Array) -> Array:
 
 def _draws(rows: Array, seed: int, stream: int) -> Array:
     key = _mix(_mix(np.array([seed], np.uint64)) + np.uint64(stream))
-    draws = np.empty(len(rows), np.uint64)
-    for start in range(0, len(rows), 1 << 16):
-        some = rows[start : start + (1 << 16)].astype(np.uint64)
-        draws[start : start + len(some)] = _mix(some * np.uint64(0x9E3779B97F4A7C15) + key)
-    return draws
+    return _mix(rows.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + key)
 
 
 def _some_of(rows: Array, count: int, seed: int, stream: int) -> Array:
+    """The `count` rows with the lowest draws. Draws are made again rather than kept."""
     if count == 0:
         return rows[:0]
-    draws = _draws(rows, seed, stream)
-    return rows[draws <= np.partition(draws, count - 1)[count - 1]]
+    pieces = [rows[some] for some in slices(len(rows))]
+
+    def draws() -> Iterator[Array]:
+        return (_draws(piece, seed, stream) for piece in pieces)
+
+    def ranges(drawn: Array) -> Array:
+        return (drawn >> np.uint64(56)).astype(np.intp)
+
+    reached = np.cumsum(sum(np.bincount(ranges(drawn), minlength=256) for drawn in draws()))
+    last = np.searchsorted(reached, count)
+    close = np.sort(np.concatenate([drawn[ranges(drawn) == last] for drawn in draws()]))
+    bar = close[count - reached[last] - 1]
+    return np.concatenate([p[drawn <= bar] for p, drawn in zip(pieces, draws(), strict=True)])
 
 
 def class_members(classes: Array, chosen: Array) -> list[Array]:
-    """The chosen rows of each class that has any."""
-    rows = np.flatnonzero(chosen).astype(np.int32)
-    rows = rows[np.argsort(classes[rows].astype(np.int16), kind="stable")]
-    return np.split(rows, np.flatnonzero(np.diff(classes[rows])) + 1) if len(rows) else []
+    """The chosen rows, int32 and ascending, of each class that has any."""
+    sizes = sum_by_class(classes, chosen, int(classes.max()) + 1).astype(np.int64)
+    members, starts = np.empty(sizes.sum(), np.int32), starts_of(sizes)
+    filled = starts[:-1].copy()
+    for some in slices(len(classes)):
+        rows = np.flatnonzero(chosen[some]) + some.start
+        labels = classes[rows].astype(np.int16)
+        counts = np.bincount(labels, minlength=len(sizes))
+        members[expand_ranges(filled, counts)] = rows[np.argsort(labels, kind="stable")]
+        filled += counts
+    return [members[start:end] for start, end in pairwise(starts) if end > start]
+
+
+def sum_by_class(classes: Array, amounts: Array, count: int, power: int = 1) -> Array:
+    """For classes 0 to count - 1; rows of class -1 are left out."""
+    totals = np.zeros(count + 1)
+    for some in slices(len(classes)):
+        values = amounts[some].astype(np.float64) ** power
+        totals += np.bincount(classes[some] + 1, values, count + 1)[: count + 1]
+    return totals[1:]
 
 
 def hold_out(classes: Array, eligible: Array, share: float, seed: int) -> Array:
@@ -51,10 +78,10 @@ def hold_out(classes: Array, eligible: Array, share: float, seed: int) -> Array:
 
 
 def oversample(classes: Array, training: Array, ratio: float, seed: int) -> Array:
-    """Copies of each row, int32, that bring every class up to `ratio` of the largest."""
-    copies = training.astype(np.int32)
+    """Copies of each row that bring every class up to `ratio` of the largest."""
     members = class_members(classes, training)
     target = round(max(map(len, members)) * ratio)
+    copies = training.astype(np.min_scalar_type(target // min(map(len, members)) + 1))
     for rows in members:
         if len(rows) < target:
             each, extra = divmod(target, len(rows))
@@ -65,7 +92,8 @@ def oversample(classes: Array, training: Array, ratio: float, seed: int) -> Arra
 
 def half_sample(positions: int, seed: int, number: int) -> Array:
     """Marks each position with probability one half."""
-    return _draws(np.arange(positions), seed, _SUBSAMPLE + number) < np.uint64(2**63)
+    rows = (np.arange(*some.indices(positions)) for some in slices(positions))
+    return np.concatenate([_draws(some, seed, _SUBSAMPLE + number) < 2**63 for some in rows])
 
 
 def whole_weights(weights: Array) -> tuple[Array, float]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infosift.core.arrays import Array, expand_ranges
+from infosift.core.arrays import Array, expand_ranges, slices
 from infosift.core.criteria import FOLD_STARTS, TIE, Criterion, Pairs
 from infosift.core.measures import Counter, Picks, entropy
 from infosift.errors import InputError
@@ -24,7 +24,7 @@ _TAKEN = np.iinfo(np.int32).max
 class Features(NamedTuple):
     """What never changes about the candidates."""
 
-    index: Array  # int32, in any order
+    indices: Array  # int32, in any order
     relevance: Array  # I(X;Y)
     entropy: Array  # H(X)
 
@@ -88,12 +88,11 @@ class Search:
         if self.pick_count and not (lazy and self._best_term(first) is not None):
             self._advance(np.flatnonzero(seen < self.pick_count), self.pick_count)
         bounds = np.empty(len(seen))
-        for start in range(0, len(seen), _PAIRS_AT_ONCE):
-            window = slice(start, start + _PAIRS_AT_ONCE)
+        for window in slices(len(seen), _PAIRS_AT_ONCE):
             bounds[window] = self._bounds(window)
         best = self._settle(bounds)
         tied = np.flatnonzero((bounds >= best - TIE) & (seen == self.pick_count))
-        tied = tied[np.argsort(self.features.index[tied])]
+        tied = tied[np.argsort(self.features.indices[tied])]
         # A higher index can only win by outscoring every lower one.
         earlier_best = np.maximum.accumulate(np.append(-np.inf, bounds[tied]))[:-1]
         return [self._describe(slot, bounds[slot]) for slot in tied[bounds[tied] > earlier_best]]
@@ -147,8 +146,8 @@ class Search:
         progress = self.progress
         missing = np.minimum(self.pick_count - progress.seen[slots], terms)
         step = max(1, _PAIRS_AT_ONCE // int(missing.max(initial=1)))
-        for start in range(0, len(slots) if terms else 0, step):
-            some, counts = slots[start : start + step], missing[start : start + step]
+        for window in slices(len(slots) if terms else 0, step):
+            some, counts = slots[window], missing[window]
             repeated = np.repeat(some, counts)
             pairs = self.measure(repeated, expand_ranges(progress.seen[some], counts))
             self.criterion.fold.at(progress.folded, repeated, self.criterion.term(pairs))
@@ -181,7 +180,7 @@ class Search:
     def _describe(self, slot: int, score: float) -> Candidate:
         picks = max(self.pick_count, 1)
         return Candidate(
-            index=int(self.features.index[slot]),
+            index=int(self.features.indices[slot]),
             score=float(score),
             relevance=float(self.features.relevance[slot]),
             entropy=float(self.features.entropy[slot]),

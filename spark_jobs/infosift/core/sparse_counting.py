@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infosift.core.arrays import Array
-from infosift.core.compiled import inner_kernel, kernel, surprise
+from infosift.core.compiled import inner_kernel, int64, kernel, surprise
 from infosift.core.layout import WORD, Layout
 from infosift.core.packing import BYTES, Columns, dense_form, digits_for
 
@@ -122,10 +122,10 @@ def _binary_pair_bits(
     for segment in range(segments):
         first, segment_end, ones = entry, layout.starts[segment] + layout.sizes[segment], 0
         while entry < end and positions[entry] < segment_end:
-            ones += np.int64(_code_at(j, np.int64(2), np.uint64(positions[entry])))
+            ones += int64(_code_at(j, int64(2), np.uint64(positions[entry])))
             entry += one
         both += ones * layout.weights[segment]
-        without += (np.int64(entry - first) - ones) * layout.weights[segment]
+        without += (int64(entry - first) - ones) * layout.weights[segment]
         label = layout.classes[segment]
         if segment + 1 == segments or layout.classes[segment + 1] != label:
             within_classes += _split_bits(without, j_totals[2 * label], scratch)

@@ -7,7 +7,7 @@ import numpy as np
 
 from infosift.core.arrays import BUCKET_BITS, Array, starts_of
 from infosift.core.binning import MDLP, MOST_BINS, encode, fit_edges
-from infosift.core.compiled import kernel, readonly
+from infosift.core.compiled import int64, kernel, readonly
 from infosift.core.encoding import Binning
 from infosift.core.layout import WORD, Layout
 from infosift.core.packing import SPARSE, Columns, choose_form, packed_size, write_dense
@@ -87,7 +87,7 @@ def _pack_columns(
 ) -> tuple[Array, Array, Array]:  # fmt: skip
     forms, offsets = np.empty(len(starts), np.uint8), np.zeros(len(starts) + 1, np.int64)
     for column in range(len(starts)):
-        code_count, stored = np.int64(code_counts[column]), entries[column]
+        code_count, stored = int64(code_counts[column]), entries[column]
         forms[column] = choose_form(code_count, stored, position_count)
         size = packed_size(forms[column], code_count, stored, position_count)
         offsets[column + 1] = offsets[column] + size
@@ -105,7 +105,7 @@ def _pack_columns(
             for entry in range(starts[column], ends[column]):
                 spread[positions[entry]] = codes[entry]
             out = data[offsets[column] : offsets[column + 1]]
-            write_dense(spread, np.int64(code_counts[column]), out)
+            write_dense(spread, int64(code_counts[column]), out)
     return data, offsets, forms
 
 
@@ -113,7 +113,7 @@ def _pack_columns(
 def _sorted_entries(
     features: Array, positions: Array, values: Array, layout: Layout, shift: int
 ) -> tuple[Array, Array, Array, Array]:
-    """Sort by `features >> shift`, then by position: the features, their starts, and the entries."""
+    """Sort by `features >> shift`, then position: the features, their starts and entries."""
     segments, keys = np.empty(len(features), np.int32), np.empty(len(features), np.int32)
     for i in range(len(features)):
         segments[i] = layout.segment_of_word[positions[i] // WORD]

@@ -82,7 +82,7 @@ class SparkEngine:
     @cached_property
     def slots(self) -> int:
         conf = self.context.getConf()
-        if not self.context.master.startswith("local["):
+        if not str(self.context.master).startswith("local["):
             self._await_executors(int(conf.get("spark.cores.max") or 0))
         cores = self._cores()
         return max(1, cores // int(conf.get("spark.task.cpus") or 1))

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from infosift import limits
-from infosift.core.arrays import Array
+from infosift.core.arrays import Array, slices
 from infosift.errors import InputError
 from infosift.sources.arrow import to_numpy
 from infosift.sources.loading import Chunks, Words, numbers_of, read_chunks, words_of
@@ -81,12 +81,13 @@ def read_labels(table: Table, target_bins: int | None = None) -> Labels:
         classes = class_of_word.astype(np.int16)[words.keys]
     else:
         values, present = _numeric(chunks)
-        distinct = np.unique(values[present])
+        del chunks
+        each = [np.unique(values[some][present[some]]) for some in slices(len(values))]
+        distinct = np.unique(np.concatenate(each))
         has_fractions = distinct.dtype.kind == "f" and bool((distinct != np.rint(distinct)).any())
         _refuse_unless_classes(table, len(distinct), int(present.sum()), has_fractions)
         classes = np.empty(len(values), np.int16)
-        for start in range(0, len(values), 1 << 20):
-            some = slice(start, start + (1 << 20))
+        for some in slices(len(values)):
             classes[some] = np.searchsorted(distinct, values[some])
         classes[~present] = UNLABELLED
         names = [_spell(value) for value in distinct.tolist()]

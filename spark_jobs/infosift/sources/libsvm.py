@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from infosift import limits
 from infosift.config import Input
-from infosift.core.arrays import Array, expand_ranges, starts_of
+from infosift.core.arrays import Array, expand_ranges, slices, starts_of
 from infosift.core.compiled import inner_kernel, kernel
 from infosift.sources import text
 from infosift.sources.arrow import to_numpy
@@ -156,8 +156,7 @@ def _parse(
 
 def _cast_spans(data: Array, starts: Array, ends: Array) -> Array:
     numbers = np.empty(len(starts))
-    for first in range(0, len(starts), 1 << 16):
-        some = slice(first, first + (1 << 16))
+    for some in slices(len(starts), 1 << 16):
         sizes = ends[some] - starts[some]
         buffers = [
             None,
@@ -170,7 +169,7 @@ def _cast_spans(data: Array, starts: Array, ends: Array) -> Array:
 
 def parse(raw: bytes, most_bad: int | None = None) -> Piece:
     data = np.frombuffer(raw, np.uint8)
-    lines, colons = np.count_nonzero(data == _LF), np.count_nonzero(data == _COLON)
+    lines, colons = (int(np.count_nonzero(data == byte)) for byte in (_LF, _COLON))
     labels, rows, features, values, deferred, faults = _parse(data, lines + 1, colons)
     numbers, targets = _cast_spans(data, deferred[:, 0], deferred[:, 1]), deferred[:, 2]
     values[targets[targets >= 0]] = numbers[targets >= 0]
@@ -181,7 +180,7 @@ def parse(raw: bytes, most_bad: int | None = None) -> Piece:
         token = text.decode(raw[token_start : min(end, token_start + 40)].split()[0])
         bad.append(BadLine(line, _REASONS[kind].format(token=token), text.decode(raw[start:end])))
     table = pa.table([to_arrow(labels)], [LABEL])
-    return Piece(table, SparseRows(rows, features, values, position=1), bad, int(lines))
+    return Piece(table, SparseRows(rows, features, values, position=1), bad, lines)
 
 
 class LibsvmReader(Reader):

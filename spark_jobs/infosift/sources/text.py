@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import IO, Any
 
 import pyarrow as pa
@@ -202,7 +203,7 @@ def byte_splits(file: InputFile, form: TextForm, first: Split, split_bytes: int)
     cuts = [first.start + (file.size - first.start) * at // count for at in range(count + 1)]
     return [replace(first, end=cuts[1])] + [
         replace(first, start=start, end=end, exact_start=False, lines_before=0)
-        for start, end in zip(cuts[1:], cuts[2:], strict=False)
+        for start, end in pairwise(cuts[1:])
     ]
 
 

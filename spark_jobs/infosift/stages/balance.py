@@ -77,9 +77,11 @@ def run(run: Run, engine: Engine) -> None:
             attempt.folder, "rows.arrow", arrays | dict(zip(_SEGMENTS, segments, strict=True))
         )
 
-        before, held = (_by_class(classes, chosen, len(names)) for chosen in (training, held_out))
-        after = _by_class(classes, copies, len(names))
-        squares = _by_class(classes, combined, trained, power=2)
+        before, held = (
+            sampling.sum_by_class(classes, chosen, len(names)) for chosen in (training, held_out)
+        )
+        after = sampling.sum_by_class(classes, copies, len(names))
+        squares = sampling.sum_by_class(classes, combined, trained, power=2)
         effective = sampling.effective_rows(layout.class_totals.astype(np.float64), squares)
         attempt.stored = [file]
         attempt.summary = {
@@ -103,23 +105,13 @@ def run(run: Run, engine: Engine) -> None:
 def _combine(copies: Array, weights: Array) -> Array:
     if float(copies @ weights.astype(np.float64)) > 2**54:
         raise InputError("The weights are too uneven to oversample. Set balancing to 'none'.")
-    return np.multiply(copies, weights)
-
-
-def _by_class(classes: Array, amounts: Array, count: int, power: int = 1) -> Array:
-    """Summed in slices, so that no temporary is as long as the table."""
-    totals = np.zeros(count + 1)
-    for start in range(0, len(classes), 1 << 18):
-        some = slice(start, start + (1 << 18))
-        shifted, values = classes[some] + 1, amounts[some].astype(np.float64) ** power
-        totals += np.bincount(shifted, values, count + 1)[: count + 1]
-    return totals[1:]
+    return np.multiply(copies, weights, dtype=np.int64)
 
 
 def _training_classes_first(
     labels: Labels, training: Array, table: Table
 ) -> tuple[Array, list[str], int]:
-    is_trained = _by_class(labels.classes, training, len(labels.names)) > 0
+    is_trained = sampling.sum_by_class(labels.classes, training, len(labels.names)) > 0
     order, trained = np.argsort(~is_trained, kind="stable"), int(is_trained.sum())
     names = [labels.names[at] for at in order]
     if trained == 0:

@@ -116,7 +116,8 @@ def _encode_columns(
     job: _Job, share: _Share, written: _Written
 ) -> tuple[Array, Columns, Array, Array]:
     encoder = Encoder(job.balanced.layout(), job.balanced.read("order"), job.binning)
-    index, packed, edges, rules = [], [], [], {}
+    index, packed, edges = [], [], []
+    rules: dict[int | None, dict[str, Any]] = {}
     with ColumnReader(job.table.folder, job.table.parts) as reader:
         for column, chunks in reader.each(share.columns):
             codes, own_edges, rule = _encode_column(encoder, column, chunks)

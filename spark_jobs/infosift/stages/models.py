@@ -1,4 +1,4 @@
-"""MLlib's classifiers. Tasks write rows in a form that the JVM parses, so no Python runs per row."""
+"""MLlib's classifiers. Tasks write rows for the JVM to parse, so no Python runs per row."""
 
 import time
 from abc import ABC, abstractmethod
@@ -89,7 +89,8 @@ class SgdSvm(Model):
         from pyspark.mllib.classification import SVMWithSGD
         from pyspark.mllib.util import MLUtils
 
-        options, weights, seconds = self.options, [], 0.0
+        options, seconds = self.options, 0.0
+        weights: list[Array] = []
         for positive in self.positives:
             uri = files.hadoop_pattern(f"{folder}/{positive}")
             points = MLUtils.loadLabeledPoints(engine.context, uri, 1)

@@ -47,7 +47,8 @@ def load_codebook(columnar: Manifest, picked: list[int], with_all: bool) -> Code
             found.append((index[slots], block.read("code_counts")[slots], counts[slots], edges))
     index, code_counts, counts, edges = map(np.concatenate, zip(*found, strict=True))
     rank_of = {feature: rank for rank, feature in enumerate(picked)}
-    order = np.lexsort((index, [rank_of.get(feature, len(picked)) for feature in index.tolist()]))
+    ranks = np.array([rank_of.get(feature, len(picked)) for feature in index.tolist()])
+    order = np.lexsort((index, ranks))
     wanted = set(index.tolist())
     rules = {
         int(key): rule

@@ -62,7 +62,7 @@ def profile(table: Table, target_bins: int | None, engine: Engine) -> dict[str, 
     classes = read_labels(table, target_bins).classes[:rows]
     found = engine.map(partial(_profile_part, table.folder, columns), parts)
 
-    missing = np.sum([part.missing for part in found], axis=0, dtype=np.int64)
+    missing = np.array([part.missing for part in found], np.int64).sum(axis=0)
     varies = [
         len(frozenset().union(*seen)) > 1 for seen in zip(*(p.values for p in found), strict=True)
     ]

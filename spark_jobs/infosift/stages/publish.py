@@ -109,7 +109,7 @@ def _gate(rules: Publishing, record: Record, reference: Record | None) -> list[s
         failures.append(f"AUC {auc:.4f} is below the least allowed, {rules.min_auc:g}")
     if rules.max_auc_drop is not None and before and before - auc > rules.max_auc_drop:
         failures.append(
-            f"AUC fell from {before:.4f} to {auc:.4f}, by more than the allowed {rules.max_auc_drop:g}"
+            f"AUC fell from {before:.4f} to {auc:.4f}, by more than {rules.max_auc_drop:g}"
         )
     return failures
 

@@ -21,7 +21,7 @@ from infosift.stages.rounds import PickLog, picks_after
 from infosift.stages.rows import load_table
 from infosift.stages.run import Run
 from infosift.stages.shard import Pick
-from infosift.store.checkpoint import damage_in, fingerprint_of
+from infosift.store.checkpoint import damage_in
 
 _LEAK_SHARE = 0.85  # binning can cost a perfect predictor a tenth of the label's entropy
 
@@ -43,10 +43,8 @@ def run(run: Run, engine: Engine, round_number: int | None = None) -> None:
     usable = sum(block.features for block in inputs.blocks)
     last = min(selection.most_picks, usable)
     target = min(picks_after(run, round_number or selection.rounds), last)
-    # Picks name their place in the blocks, which a rebuilt checkpoint may have cut differently.
-    cut = fingerprint_of([block.file.checksum for block in inputs.blocks])
-    records = [record for record in log.read(last) if record["blocks"] == cut]
-    states = _saved_state(run, cut, len(records))
+    records = log.read(last)
+    states = _saved_state(run, len(records))
     costs = [(record["seconds"], record["pairs"]) for record in records]
 
     search = Greedy(
@@ -69,11 +67,11 @@ def run(run: Run, engine: Engine, round_number: int | None = None) -> None:
             costs.append((time.perf_counter() - started, search.pairs_counted - pairs_before))
             if run.durable:
                 cost = dict(zip(("seconds", "pairs"), costs[-1], strict=True))
-                log.write(rank, {"blocks": cut, "pick": asdict(pick), **cost})
+                log.write(rank, {"pick": asdict(pick), **cost})
             run.progress(f"pick {rank} of {last}: {printable(name)}")
 
         if rejected is None and len(search.picks) < last:
-            _save_state(run, search, cut)
+            _save_state(run, search)
             return
         with run.writing("redundancy") as attempt:
             attempt.summary = {
@@ -88,7 +86,7 @@ def run(run: Run, engine: Engine, round_number: int | None = None) -> None:
             if selection.stability and search.picks:
                 attempt.summary["stability"] = _stability(run, engine, inputs, len(search.picks))
             if run.durable and len(costs) > len(records):  # for a rerun with a larger k
-                _save_state(run, search, cut)
+                _save_state(run, search)
 
 
 def _load(run: Run, engine: Engine) -> _Inputs:
@@ -129,11 +127,9 @@ def _beats_chance(search: Greedy, inputs: _Inputs, pick: Pick) -> bool:
     return inputs.chance.passes(pick.candidate.relevance, pick.code_count, gains, pick_codes)
 
 
-def _saved_state(run: Run, cut: str, recorded_picks: int) -> list[Block] | None:
+def _saved_state(run: Run, recorded_picks: int) -> list[Block] | None:
     """State only saves counting, so any doubt about it means doing without."""
-    manifest = run.checkpoint("redundancy/state").read(
-        fingerprint_of(run.fingerprint("picks"), cut)
-    )
+    manifest = run.checkpoint("redundancy/state").read(run.fingerprint("picks"))
     if manifest is None or manifest.summary["picks"] > recorded_picks:
         return None
     if any(damage_in(manifest.folder, file) for file in manifest.stored):
@@ -141,8 +137,8 @@ def _saved_state(run: Run, cut: str, recorded_picks: int) -> list[Block] | None:
     return blocks_of(manifest)
 
 
-def _save_state(run: Run, search: Greedy, cut: str) -> None:
-    with run.writing("redundancy/state", fingerprint_of(run.fingerprint("picks"), cut)) as attempt:
+def _save_state(run: Run, search: Greedy) -> None:
+    with run.writing("redundancy/state", run.fingerprint("picks")) as attempt:
         saved = search.save_state(attempt.folder)
         attempt.stored = list(saved)
         attempt.summary = {"picks": len(search.picks), "blocks": [asdict(file) for file in saved]}

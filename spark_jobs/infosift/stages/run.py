@@ -155,12 +155,14 @@ class Run:
             suite = settings.validation.suite
             content = files.checksum_of(suite) if suite and files.status(suite) else None
             return "rows", [settings.validation.model_dump(), settings.input.target_bins, content]
+        if name == "relevance":
+            # Relevances and picks follow the blocks, which another cluster size cuts differently.
+            return "columnar", [file.checksum for file in self.summary("columnar").stored]
         order = selection.model_dump(include={"criterion", "beta", "gamma", "keep"})
         scoring = settings.evaluation.model_dump(include={"thresholds", "max_baseline_features"})
         return {
             "balance": ("rows", [settings.balance.model_dump(), settings.input.target_bins]),
             "columnar": ("balance", [selection.bins, selection.binning]),
-            "relevance": ("columnar", None),
             # Not k: the first picks of a longer search are the same.
             "picks": ("relevance", [order, selection.k == "auto"]),
             "redundancy": ("picks", [selection.most_picks, selection.stability]),

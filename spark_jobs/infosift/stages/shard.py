@@ -99,7 +99,7 @@ class Worker:
     def _initial(
         self, counter: Counter, indices: list[Array], criterion: Criterion
     ) -> Iterator[tuple[str, Array]]:
-        yield "index", np.concatenate(indices)
+        yield "indices", np.concatenate(indices)
         if self.shard.relevances is None:
             yield from zip(("relevance", "entropy"), counter.relevances(), strict=True)
         else:
@@ -159,8 +159,8 @@ class Worker:
         if only_index is None:
             found = self.search.leaders(lazy)
         else:
-            slots = np.flatnonzero(self.search.features.index == only_index)
-            found = [self.search.exact(slot) for slot in slots]
+            slots = np.flatnonzero(self.search.features.indices == only_index)
+            found = [self.search.exact(slot) for slot in slots.tolist()]
         return [self._located(candidate) for candidate in found], self.search.pairs_counted
 
     def measure(self, wanted: list[tuple[int, int, int]]) -> dict[int, Pairs]:

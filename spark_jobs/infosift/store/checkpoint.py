@@ -107,7 +107,7 @@ class Checkpoint:
         )
 
     def begin(self) -> str:
-        """A folder of its own for each attempt, so a dying one cannot write into its successor's."""
+        """Each attempt gets its own folder, so a dying one cannot write into its successor's."""
         self._sweep(keep=current.folder if (current := self.read()) else "")
         return f"{self.uri}/{_ATTEMPT_PREFIX}{uuid.uuid4().hex[:12]}"
 

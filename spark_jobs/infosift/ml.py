@@ -1,0 +1,232 @@
+"""infosift as a Spark ML estimator."""
+
+from functools import partial
+from typing import Any
+
+from pyspark.ml import Estimator, Model
+from pyspark.ml.feature import VectorAssembler, VectorSlicer
+from pyspark.ml.functions import array_to_vector
+from pyspark.ml.linalg import VectorUDT
+from pyspark.ml.param import Param, Params, TypeConverters
+from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable
+from pyspark.sql import Column, DataFrame, functions
+
+from infosift.engines.spark import SparkEngine
+from infosift.errors import InputError
+from infosift.estimators import LABEL, WEIGHT, SelectionWarning, estimator_settings, warn_all
+from infosift.ml_params import SelectorParams, with_accessors
+from infosift.sources.ingest import ingest
+from infosift.sources.names import find_name, matching
+from infosift.sources.table import Table
+from infosift.sources.through_spark import write_frame
+from infosift.stages.select import select, throwaway_folder
+from infosift.store.checkpoint import FORMAT_VERSION, check_version
+
+__all__ = ["InfoSelector", "InfoSelectorModel", "SelectionWarning"]
+
+_VECTOR = "features"
+
+
+def _column(name: str) -> Column:
+    """By its literal name, whatever dots or backticks that holds."""
+    return functions.col("`" + name.replace("`", "``") + "`")
+
+
+def _attributes(frame: DataFrame, vector: str) -> tuple[dict[int, str], list[int]]:
+    """From a vector column's metadata: its named slots, and its nominal ones."""
+    groups = frame.schema[vector].metadata.get("ml_attr", {}).get("attrs", {})
+    names = {a["idx"]: a["name"] for group in groups.values() for a in group if "name" in a}
+    return names, [attribute["idx"] for attribute in groups.get("nominal", [])]
+
+
+@with_accessors
+class InfoSelector(
+    Estimator["InfoSelectorModel"],
+    SelectorParams,
+    DefaultParamsReadable["InfoSelector"],
+    DefaultParamsWritable,
+):
+    """Selects the features that say most about the label and repeat each other least.
+
+    Takes one vector column (`featuresCol`) or plain columns (`inputCols`). Executors write the
+    needed columns to `workDir` once and work from there; the table never reaches the driver.
+    `explainParams()` lists the parameters, each of which has a getter and a setter.
+    """
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__()
+        self.setParams(**params)
+
+    def setParams(self, **params: Any) -> "InfoSelector":
+        for name, value in params.items():
+            if not self.hasParam(name):
+                raise TypeError(f"InfoSelector has no parameter {name!r}.")
+            if value is not None:
+                self._set(**{name: value})
+        return self
+
+    def _fit(self, dataset: DataFrame) -> "InfoSelectorModel":
+        value, context = self.value_of, dataset.sparkSession.sparkContext
+        work_dir = value("workDir") or context.getCheckpointDir()
+        if not work_dir and not str(context.master).startswith("local"):
+            raise InputError("On a cluster, set workDir to a folder that every executor can reach.")
+        rows, shown, nominal = self._features(dataset)
+
+        def stored(option: str) -> list[str]:
+            """The stored name of each feature that the option names."""
+            by_name = {name: at for at, name in shown.items()}
+            slots = []
+            for item in value(option):
+                if isinstance(item, int):
+                    slots.append(item)
+                else:
+                    found = [] if option == "keep" else matching(item, list(by_name))
+                    slots += [by_name[n] for n in found or [find_name(item, list(by_name), option)]]
+            return [self._stored_name(slot) for slot in slots]
+
+        settings, criterion = estimator_settings(
+            {
+                "format": "parquet",
+                "weight": WEIGHT if value("weightCol") else None,
+                "exclude": stored("exclude"),
+                "categorical": stored("categorical") + [self._stored_name(at) for at in nominal],
+                "target_bins": value("targetBins"),
+            },
+            {
+                "k": value("numTopFeatures"),
+                "max_k": value("maxFeatures"),
+                "keep": stored("keep"),
+                **{
+                    n: value(n)
+                    for n in ("criterion", "beta", "gamma", "bins", "binning", "stability", "lazy")
+                },
+            },
+            {"method": value("balance"), "ratio": value("ratio"), "seed": value("seed")},
+        )
+        engine = SparkEngine(context=context)
+
+        def read(folder: str) -> Table:
+            return ingest(write_frame(rows, f"{folder}/input"), settings.input, folder, engine)
+
+        with throwaway_folder(work_dir) as folder:
+            selection = select(settings, engine, folder, criterion=criterion, read=read)
+        warn_all(selection)
+        selection["features"] -= bool(value("weightCol"))
+        for pick in selection["selected"]:
+            pick["name"] = shown.get(pick["index"], pick["name"])
+        model = self._copyValues(InfoSelectorModel())
+        return model._set(selection=selection | {"format_version": FORMAT_VERSION})
+
+    def _stored_name(self, slot: int) -> str:
+        columns = self.value_of("inputCols")
+        if columns and not 0 <= slot < len(columns):
+            raise InputError(f"There is no feature {slot}: inputCols has {len(columns)} columns.")
+        return str(columns[slot]) if columns else f"{_VECTOR}[{slot}]"
+
+    def _features(self, dataset: DataFrame) -> tuple[DataFrame, dict[int, str], list[int]]:
+        """The columns to store, features first; the features' names; and the nominal ones."""
+        known = partial(find_name, names=dataset.columns)
+        if columns := self.value_of("inputCols"):
+            fields = [dataset.schema[known(name, role="input column")] for name in columns]
+            if nested := [
+                f.name
+                for f in fields
+                if f.dataType.typeName() in ("array", "map", "struct", "vectorudt")
+            ]:
+                raise InputError(
+                    f"inputCols takes plain columns; give {nested[0]!r} as featuresCol."
+                )
+            features = [
+                _column(f.name).alias(name) for f, name in zip(fields, columns, strict=True)
+            ]
+            shown = dict(enumerate(columns))
+            kinds = [field.metadata.get("ml_attr", {}).get("type") for field in fields]
+            nominal = [at for at, kind in enumerate(kinds) if kind == "nominal"]
+        else:
+            vector = known(self.value_of("featuresCol"), role="featuresCol")
+            if not isinstance(dataset.schema[vector].dataType, VectorUDT):
+                raise InputError(f"featuresCol {vector!r} is not a vector column; see inputCols.")
+            features = [_column(vector).alias(_VECTOR)]
+            shown, nominal = _attributes(dataset, vector)
+        extra = {LABEL: self.value_of("labelCol"), WEIGHT: self.value_of("weightCol")}
+        others = [
+            _column(known(name, role=alias[1:-1])).alias(alias)
+            for alias, name in extra.items()
+            if name
+        ]
+        return dataset.select(*features, *others), shown, nominal
+
+
+@with_accessors
+class InfoSelectorModel(
+    Model, SelectorParams, DefaultParamsReadable["InfoSelectorModel"], DefaultParamsWritable
+):
+    """Adds `outputCol`: a vector of the selected features, in rank order, with their metadata."""
+
+    selection: "Param[dict[str, Any]]" = Param(
+        Params._dummy(), "selection", "the result, as selection.json", TypeConverters.identity
+    )
+
+    def _picks(self, key: str) -> list[Any]:
+        selection = self.getOrDefault(self.selection)
+        check_version(selection, "The saved InfoSelectorModel")
+        return [pick[key] for pick in selection["selected"]]
+
+    @property
+    def selectedFeatures(self) -> list[int]:
+        """Positions in the vector or in `inputCols`, best first."""
+        return self._picks("index")
+
+    @property
+    def selectedNames(self) -> list[str]:
+        return self._picks("name")
+
+    @property
+    def scores(self) -> list[float]:
+        return self._picks("score")
+
+    @property
+    def relevances(self) -> list[float]:
+        return self._picks("relevance")
+
+    @property
+    def redundancies(self) -> list[float]:
+        return self._picks("redundancy")
+
+    def _transform(self, dataset: DataFrame) -> DataFrame:
+        output, everything = self.value_of("outputCol"), [_column(name) for name in dataset.columns]
+        if output in dataset.columns:
+            raise InputError(f"The outputCol {output!r} already exists.")
+        if not self.selectedFeatures:
+            nothing = array_to_vector(functions.array().cast("array<double>"))
+            return dataset.select(*everything, nothing.alias(output))
+        # Spark's own transformers do the work, on stand-ins whose names they can parse.
+        columns, made = self.value_of("inputCols"), f"{self.uid}_out"
+        sources = (
+            [columns[at] for at in self.selectedFeatures]
+            if columns
+            else [self.value_of("featuresCol")]
+        )
+        stand_ins = [f"{self.uid}_{at}" for at in range(len(sources))]
+        fields = [
+            dataset.schema[find_name(name, dataset.columns, "input column")] for name in sources
+        ]
+        if text := [field.name for field in fields if field.dataType.typeName() == "string"]:
+            raise InputError(
+                f"A vector cannot hold the text column {text[0]!r}. Apply a StringIndexer first."
+            )
+        copies = [
+            _column(f.name).alias(name, metadata=f.metadata)
+            for f, name in zip(fields, stand_ins, strict=True)
+        ]
+        worker: Any = VectorSlicer(
+            inputCol=stand_ins[0], outputCol=made, indices=self.selectedFeatures
+        )
+        if columns:
+            worker = VectorAssembler(inputCols=stand_ins, outputCol=made, handleInvalid="keep")
+        result: DataFrame = worker.transform(dataset.select(*everything, *copies))
+        metadata = result.schema[made].metadata
+        for group in metadata.get("ml_attr", {}).get("attrs", {}).values() if columns else ():
+            for attribute in group:
+                attribute["name"] = sources[attribute["idx"]]
+        return result.select(*everything, _column(made).alias(output, metadata=metadata))

@@ -1,0 +1,250 @@
+"""infosift as a scikit-learn feature selector. Imports neither Spark nor Airflow."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+from scipy.sparse import issparse
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import check_array, check_consistent_length, column_or_1d
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from infosift.core.arrays import Array
+from infosift.engines.threads import ThreadEngine
+from infosift.errors import InputError
+from infosift.estimators import LABEL, WEIGHT, SelectionWarning, estimator_settings, warn_all
+from infosift.sources.memory import VECTOR, from_memory
+from infosift.stages.select import select, throwaway_folder
+
+__all__ = ["InfoSelector", "SelectionWarning"]
+
+Features = Sequence[str | int] | str | None
+
+
+class InfoSelector(SelectorMixin, BaseEstimator):
+    """Selects the features that say most about `y` and repeat each other least.
+
+    Parameters
+    ----------
+    k : int or "auto"
+        How many features to select. "auto" stops, at `max_k` or before, when the next pick adds no
+        more than chance would.
+    criterion : str, or a `Criterion` subclass or instance
+        See docs/criteria.md. `beta` and `gamma` belong to "mifs" and "beta-gamma".
+    bins, binning
+        The most bins for a numeric column, and "quantile", "width" or "mdlp".
+    keep, exclude, categorical : column names or positions
+        Features that come first, that are never selected, and that are never binned. The last two
+        also take shell-style patterns. Text, boolean and category columns need no declaring.
+    target_bins : int, optional
+        Cut a numeric `y` into this many quantile bins.
+    balance : "none" or "ros"
+        Whether smaller classes are oversampled, up to `ratio` of the largest.
+    stability : int
+        Repeat the selection on this many half samples.
+    random_state : int
+        Seeds oversampling and the half samples.
+    n_jobs : int, optional
+        Threads; by default, one per core.
+
+    Attributes
+    ----------
+    selected_features_ : column positions, in rank order
+    scores_, relevances_, redundancies_ : bits, in the same order
+    selection_ : dict, as `infosift select --json` prints it
+    """
+
+    def __init__(
+        self,
+        k: int | str = 10,
+        criterion: Any = "mrmr",
+        *,
+        beta: float = 1.0,
+        gamma: float = 1.0,
+        bins: int = 10,
+        binning: str = "quantile",
+        keep: Features = None,
+        exclude: Features = None,
+        categorical: Features = None,
+        max_k: int = 100,
+        target_bins: int | None = None,
+        balance: str = "none",
+        ratio: float = 1.0,
+        stability: int = 0,
+        lazy: bool = True,
+        random_state: int | None = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.k = k
+        self.criterion = criterion
+        self.beta = beta
+        self.gamma = gamma
+        self.bins = bins
+        self.binning = binning
+        self.keep = keep
+        self.exclude = exclude
+        self.categorical = categorical
+        self.max_k = max_k
+        self.target_bins = target_bins
+        self.balance = balance
+        self.ratio = ratio
+        self.stability = stability
+        self.lazy = lazy
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """X may be a NumPy array, a SciPy sparse matrix, or a pandas or polars DataFrame."""
+        validate_data(self, X, y, skip_check_array=True)
+        columns, matrix = _columns_of(X)
+        self.n_features_in_ = len(columns) if matrix is None else matrix.shape[1]
+        y = column_or_1d(y, warn=True)
+        check_consistent_length(columns[0] if columns else matrix, y)
+        extra = {LABEL: _arrow(y)}
+        if sample_weight is not None:
+            extra[WEIGHT] = _arrow(_weights(sample_weight, len(y)))
+        given_names = getattr(self, "feature_names_in_", None)
+        names = (
+            [f"x{at}" for at in range(len(columns))] if given_names is None else list(given_names)
+        )
+
+        def named(features: Features) -> list[str]:
+            listed = [features] if isinstance(features, str | Integral) else features
+            return [
+                self._name_of(item, names, matrix) for item in ([] if listed is None else listed)
+            ]
+
+        declared = [
+            name
+            for name, column in zip(names, columns, strict=False)
+            if _is_numeric_category(column)
+        ]
+        shared = (
+            "k",
+            "criterion",
+            "beta",
+            "gamma",
+            "bins",
+            "binning",
+            "max_k",
+            "stability",
+            "lazy",
+        )
+        settings, criterion = estimator_settings(
+            {
+                "weight": WEIGHT if WEIGHT in extra else None,
+                "exclude": named(self.exclude),
+                "categorical": named(self.categorical) + declared,
+                "target_bins": self.target_bins,
+            },
+            {name: getattr(self, name) for name in shared} | {"keep": named(self.keep)},
+            {"method": self.balance, "ratio": self.ratio, "seed": self.random_state or 0},
+        )
+        table = pa.table([*columns, *extra.values()], [*names[: len(columns)], *extra])
+        with ThreadEngine(max(self.n_jobs or 0, 0)) as engine, throwaway_folder() as folder:
+            read = partial(from_memory, settings.input, table, matrix, engine)
+            self.selection_ = select(settings, engine, folder, criterion=criterion, read=read)
+        self.selection_["features"] = self.n_features_in_  # without the weights
+        warn_all(self.selection_)
+
+        def gathered(key: str, dtype: type = float) -> Array:
+            return np.array([pick[key] for pick in self.selection_["selected"]], dtype)
+
+        self.selected_features_ = gathered("index", int)
+        self.scores_, self.relevances_ = gathered("score"), gathered("relevance")
+        self.redundancies_ = gathered("redundancy")
+        return self
+
+    def _name_of(self, feature: Any, names: list[str], matrix: Any) -> str:
+        if not isinstance(feature, Integral):
+            return (
+                str(feature) if matrix is None else re.sub(r"^x(\d+)$", rf"{VECTOR}[\1]", feature)
+            )
+        if not -self.n_features_in_ <= int(feature) < self.n_features_in_:
+            raise InputError(f"There is no feature {feature}: X has {self.n_features_in_} columns.")
+        position = int(feature) % self.n_features_in_
+        return names[position] if matrix is None else f"{VECTOR}[{position}]"
+
+    def transform(self, X: Any) -> Any:
+        """The selected columns, in their original order."""
+        if _is_frame(X) and not all(map(_is_plain_number, X.dtypes)):
+            # scikit-learn would try to make one numeric array of all columns, also unselected ones.
+            check_is_fitted(self)
+            validate_data(self, X, reset=False, skip_check_array=True)
+            positions = self.get_support(indices=True).tolist()
+            chosen = X.iloc[:, positions] if hasattr(X, "iloc") else X[:, positions]
+            return chosen if self._outputs_frames() else chosen.to_numpy()
+        return super().transform(X)
+
+    def _outputs_frames(self) -> bool:
+        from sklearn import get_config
+
+        own = getattr(self, "_sklearn_output_config", {})
+        return bool(own.get("transform", get_config()["transform_output"]) != "default")
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        mask = np.zeros(self.n_features_in_, np.bool_)
+        mask[self.selected_features_] = True
+        return mask
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.sparse = tags.input_tags.allow_nan = tags.input_tags.string = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _is_frame(X: Any) -> bool:
+    return hasattr(X, "columns") and hasattr(X, "dtypes")
+
+
+def _is_plain_number(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
+
+
+def _is_numeric_category(column: Any) -> bool:
+    return bool(
+        pa.types.is_dictionary(column.type) and pa.types.is_primitive(column.type.value_type)
+    )
+
+
+def _arrow(values: Any) -> Any:
+    try:
+        array = pa.array(values, from_pandas=True)
+        if not pa.types.is_nested(array.type):
+            return array
+    except (pa.ArrowException, OverflowError):
+        pass
+    # Mixed Python objects: each distinct spelling is a category.
+    return pa.array([None if value is None or value != value else str(value) for value in values])
+
+
+def _columns_of(X: Any) -> tuple[list[Any], Any]:
+    """Arrow columns, or else a CSR matrix."""
+    if _is_frame(X) and min(X.shape) > 0:
+        if hasattr(X, "iloc"):
+            series = (column for _, column in X.items())
+            return [
+                _arrow(s.sparse.to_dense() if hasattr(s, "sparse") else s) for s in series
+            ], None
+        return list(X.to_arrow().columns), None
+    X = check_array(
+        X, accept_sparse="csr", dtype=None, ensure_all_finite=False, estimator="InfoSelector"
+    )
+    return ([], X) if issparse(X) else ([_arrow(column) for column in np.asfortranarray(X).T], None)
+
+
+def _weights(sample_weight: Any, rows: int) -> Array:
+    weights = np.asarray(sample_weight, np.float64)
+    if weights.ndim == 0:
+        return np.full(rows, weights)
+    if weights.shape != (rows,):
+        raise InputError(f"sample_weight has shape {weights.shape}, but ({rows},) was expected.")
+    return weights

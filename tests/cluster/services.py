@@ -1,0 +1,126 @@
+"""Real HDFS and Spark standalone daemons, on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import time
+from contextlib import ExitStack
+from urllib.request import urlopen
+
+import psutil
+
+from infosift.cli.local_spark import spark_environment
+from infosift.processes import supervised
+from infosift.store import files
+from tests.conftest import ROOT
+
+QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(what, check, seconds=240, pause=0.3):
+    """The check's first true result. Errors count as "not yet"."""
+    deadline, problem = time.monotonic() + seconds, None
+    while time.monotonic() < deadline:
+        try:
+            if result := check():
+                return result
+        except Exception as error:
+            problem = error
+        time.sleep(pause)
+    raise TimeoutError(f"Gave up waiting for {what}; last error: {problem!r}")
+
+
+class Daemons(ExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        self.folder = folder
+
+    def launch(self, name, command, environment=None):
+        log = self.enter_context((self.folder / f"{name}.log").open("ab"))
+        options = {"stdout": log, "stderr": subprocess.STDOUT, "cwd": self.folder}
+        return self.enter_context(supervised(command, env=environment, **options))
+
+
+class Hdfs(Daemons):
+    def __init__(self, folder):
+        super().__init__(folder)
+        self.uri = f"hdfs://127.0.0.1:{free_port()}"
+        addresses = (
+            "namenode.http-address",
+            "datanode.address",
+            "datanode.http.address",
+            "datanode.ipc.address",
+        )
+        settings = {f"dfs.{name}": f"127.0.0.1:{free_port()}" for name in addresses} | {
+            "fs.defaultFS": self.uri,
+            "hadoop.tmp.dir": folder / "data",
+            "dfs.replication": 1,
+            "dfs.datanode.hostname": "127.0.0.1",
+            "dfs.heartbeat.interval": 1,
+            "dfs.namenode.safemode.extension": 0,
+            "dfs.namenode.datanode.registration.ip-hostname-check": "false",
+        }
+        listed = "".join(
+            f"<property><name>{k}</name><value>{v}</value></property>" for k, v in settings.items()
+        )
+        (folder / "conf").mkdir()
+        (folder / "conf/core-site.xml").write_text(f"<configuration>{listed}</configuration>")
+        (folder / "conf/hdfs-site.xml").write_text(f"<configuration>{listed}</configuration>")
+        subprocess.run(self._java("namenode.NameNode", "-format"), check=True, capture_output=True)
+
+    def _java(self, name, *arguments):
+        java = spark_environment("local")["JAVA_HOME"] + "/bin/java"
+        classes = f"{self.folder}/conf:{ROOT}/.cache/hadoop/*"
+        options = [*QUICK_JVM.split(), "-Xmx512m", "--add-opens=java.base/java.lang=ALL-UNNAMED"]
+        return [java, *options, "-cp", classes, f"org.apache.hadoop.hdfs.server.{name}", *arguments]
+
+    def start(self):
+        for name in ("namenode.NameNode", "datanode.DataNode"):
+            self.launch(name, self._java(name))
+        wait_for("HDFS", lambda: files.write_bytes(f"{self.uri}/probe", b"up") is None)
+        return self
+
+
+class SparkCluster(Daemons):
+    """A master and two one-core workers, each with its own scratch folder."""
+
+    def start(self):
+        port, self._status_port = free_port(), free_port()
+        self.url = f"spark://127.0.0.1:{port}"
+        environment = os.environ | spark_environment(self.url)
+        environment |= {"SPARK_DAEMON_JAVA_OPTS": f"{QUICK_JVM} -Dspark.master.rest.enabled=false"}
+        launcher = [f"{environment['SPARK_HOME']}/bin/spark-class"]
+        master = [
+            "org.apache.spark.deploy.master.Master",
+            "--host",
+            "127.0.0.1",
+            "--port",
+            str(port),
+        ]
+        self.launch(
+            "master", [*launcher, *master, "--webui-port", str(self._status_port)], environment
+        )
+        wait_for("the Spark master", self.status)
+        self.workers = []
+        for name in ("worker-1", "worker-2"):
+            worker = ["org.apache.spark.deploy.worker.Worker", self.url, "--host", "127.0.0.1"]
+            worker += ["--cores", "1", "--memory", "2g", "--work-dir", f"{self.folder}/{name}"]
+            worker += ["--webui-port", str(free_port())]
+            own = {"SPARK_LOCAL_DIRS": f"{self.folder}/{name}-scratch"}
+            self.workers.append(self.launch(name, launcher + worker, environment | own))
+        wait_for("two Spark workers", lambda: self.status()["aliveworkers"] == 2)
+        return self
+
+    def status(self):
+        with urlopen(f"http://127.0.0.1:{self._status_port}/json/", timeout=10) as response:
+            return json.load(response)
+
+    def executors(self, worker):
+        return psutil.Process(self.workers[worker].pid).children()
