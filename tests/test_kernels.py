@@ -159,6 +159,9 @@ def test_auc_equals_scikit_learns(seed, classes):
     each = [roc_auc_score(truth == label, scores[:, label]) for label in range(classes)]
     assert statistics.macro_auc(truth, scores) == pytest.approx(np.mean(each), abs=1e-12)
     assert statistics.macro_auc(truth == 1, scores[:, 1:2]) == pytest.approx(each[1], abs=1e-12)
+    weights = random.random(len(truth))
+    weighted = roc_auc_score(truth == 1, scores[:, 1], sample_weight=weights)
+    assert statistics.macro_auc(truth == 1, scores[:, 1:2], weights) == pytest.approx(weighted)
 
 
 def test_nogueira_index():

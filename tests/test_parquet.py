@@ -123,3 +123,12 @@ def test_orc_and_catalog_tables_go_through_spark(tmp_path, clean, spark, spark_e
     assert_same_picks(picks(rank(tmp_path / "orc", spark_engine)), picks(clean))
     assert_same_picks(picks(rank("customers", spark_engine, input__format="table")), picks(clean))
     assert "--master" in refusal("select", tmp_path / "orc", "--label", "y")
+
+
+@pytest.mark.parametrize("pattern", ["tags", "tags[*]"])
+def test_a_list_is_excluded_as_a_whole_and_a_map_is_reported(tmp_path, pattern):
+    pairs = pa.array([[("a", 1)]] * 300, pa.map_(pa.string(), pa.int8()))
+    table = TABLE.append_column("tags", [FRAME[["age", "age"]].to_numpy().tolist()])
+    found = rank(stored(tmp_path, table.append_column("m", pairs)), input__exclude=pattern)
+    assert set(names(found)) == set(FRAME.columns) - {"y"}
+    assert found["warnings"][0].startswith("Map columns")

@@ -192,3 +192,32 @@ def test_names_stay_text_in_the_report(tmp_path):
     assert "&lt;script&gt;$\\x$&lt;/script&gt;" in page
     assert page.count("<svg") == 3
     assert not [tag for tag in ("<script", "<img", "http:", "https:") if tag in page]
+
+
+def test_a_rerun_cannot_walk_down_past_the_gate(publish):
+    statuses = [
+        publish(day, auc, publish__max_auc_drop=0.02).status
+        for day, auc in ((1, 0.9), (2, 0.885), (2, 0.87))
+    ]
+    assert statuses == ["published", "published", "rejected"]
+
+
+def test_the_previous_run_is_found_among_many_in_a_day(out):
+    history = History(str(out))
+    for minute in range(70):
+        when, folder = (
+            f"2026-01-01T{minute // 60:02}:{minute % 60:02}:00+00:00",
+            f"2026-01-01-{99 - minute}",
+        )
+        record = {"format_version": 1, "logical_date": when, "published_at": when}
+        history.publish(record | {"folder": folder, "run_folder": folder})
+    earlier = history.up_to({"logical_date": "2026-01-02", "folder": "new"})
+    assert earlier[-1]["logical_date"] == "2026-01-01T01:09:00+00:00"
+
+
+def test_apply_keeps_dates_as_dates(tmp_path):
+    days = pd.to_datetime(["2020-01-01", "2021-06-30"] * 10)
+    path = write_csv(pd.DataFrame({"day": days, "y": [0, 1] * 10}), tmp_path / "t.csv")
+    (tmp_path / "s.json").write_text(cli("select", path, "--label", "y", "--json")[1])
+    assert cli("apply", tmp_path / "s.json", path, "--out", tmp_path / "o")[0] == 0
+    assert pd.read_parquet(tmp_path / "o").day.tolist() == days.tolist()

@@ -244,3 +244,22 @@ def test_a_numeric_target_is_binned_on_request(tmp_path):
     found = rank(write_csv(frame.assign(y=target), tmp_path / "t.csv"), input__target_bins=4)
     quartile = frame.assign(y=pd.qcut(target, 4, labels=False))
     assert picks(found) == picks(rank(write_csv(quartile, tmp_path / "q.csv")))
+
+
+def test_oversampling_balances_weight_not_rows(tmp_path):
+    frame = customers()
+    path = write_csv(frame.assign(w=np.where(frame.y == "yes", 49, 1)), tmp_path / "t.csv")
+    found = rank(path, input__weight="w", balance__method="ros")
+    assert found["label_entropy"] == pytest.approx(1, abs=1e-6)
+
+
+def test_a_test_set_needs_no_weights(tmp_path):
+    path = write_csv(customers().assign(w=2), tmp_path / "t.csv")
+    test = write_csv(customers(50), tmp_path / "test.csv")
+    assert rank(path, input__weight="w", input__test=str(test))["held_out_rows"] == 50
+
+
+def test_a_ready_marker_is_not_data(tmp_path):
+    write_csv(customers(), tmp_path / "t.csv")
+    (tmp_path / "READY").write_text("ok")
+    assert rank(tmp_path, input__ready_marker="READY")["rows"] == 400

@@ -88,3 +88,19 @@ def test_imports_neither_spark_nor_airflow():
         "print(sorted({'pyspark', 'airflow', 'great_expectations'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n"
+
+
+def test_odd_pandas_columns():
+    frame = customers()
+    gappy, y = frame.spend.where(frame.index != 7), frame.y
+    periods = pd.period_range("2020", periods=400, freq="s")
+    for odd, plain in [
+        (gappy.astype(object).fillna("?"), gappy),
+        (pd.cut(frame.age, 4), pd.cut(frame.age, 4, labels=False)),
+        (frame.city.replace({"Oslo": 3, "Zürich": pd.NA}), frame.city),
+        (periods, np.arange(400)),
+    ]:
+        found, expected = (InfoSelector(1).fit(pd.DataFrame({"x": x}), y) for x in (odd, plain))
+        assert found.scores_ == pytest.approx(expected.scores_, abs=1e-12)
+    with pytest.raises(ValueError, match="'x' is nested"):
+        InfoSelector(1).fit(pl.DataFrame({"x": [[1], [2]]}), [0, 1])

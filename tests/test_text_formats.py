@@ -52,6 +52,9 @@ CSV_FORMS = {
     "no final newline": CLEAN.rstrip().encode(),
     "all quoted": FRAME.to_csv(index=False, quoting=1).encode(),
     "quoted breaks": CLEAN.replace("Oslo", '"Oslo,\n""N"";"').encode(),
+    "backslash escapes": CLEAN.replace("Oslo", r'"\"Oslo\", \\"').encode(),
+    "r named rows": lines_of(HEADER, *(f"row{at},{line}" for at, line in enumerate(LINES))),
+    "lists beside points": CLEAN.replace("Oslo", '"1,4"').replace("Zürich", '"2,3"').encode(),
     "stray quote": CLEAN.replace("Oslo", 'Oslo 5"').encode(),
     "padding": CLEAN.replace(",", " , ").encode(),
     "padded quotes": CLEAN.replace(",Oslo,", ',  "Oslo, N" ,').encode(),
@@ -329,3 +332,19 @@ def test_libsvm_parts_and_feature_names(tmp_path):
     assert names(chosen)[0] == "6"
     assert set(names(chosen)) == set(names(whole)) - {"1", "2", "5"}
     assert picks(rank(tmp_path / "parts", input__zero_based=True))[0][0] == picks(whole)[0][0] + 1
+
+
+def test_a_header_that_looks_like_data_is_pointed_out(tmp_path):
+    found = cli_json(written(tmp_path, lines_of(*LINES)), "--label", "-1")
+    assert "add --no-header" in found["warnings"][0]
+
+
+def test_times_do_not_make_a_csv_look_like_libsvm(tmp_path):
+    rows = (f"{n % 2},{n % 3},2020-01-0{n % 2 + 1} 10:30" for n in range(30))
+    assert names(rank(written(tmp_path, lines_of("y,a,when", *rows), "t.txt"))) == ["when", "a"]
+
+
+def test_quoted_lists_do_not_outvote_decimal_points(tmp_path):
+    rows = (f'"1,{n % 3}","2,{n % 5}",{n % 2}.{n},{n % 2}' for n in range(60))
+    best = rank(written(tmp_path, lines_of("a,b,real,y", *rows)))["selected"][0]
+    assert (best["name"], best["kind"]) == ("real", "numeric")

@@ -184,3 +184,18 @@ def test_a_thousand_classes(tmp_path):
     label = np.arange(3000) % 1000
     found = rank(table(tmp_path, 1, half=label % 2, fifth=label // 200, y=label))
     assert [pick["relevance"] for pick in found["selected"]] == pytest.approx([math.log2(5), 1])
+
+
+def test_na_as_a_class_is_pointed_out(tmp_path):
+    found = rank(table(tmp_path, x=[1, 1, 2], y=["yes", "no", "NA"]), selection__k=1)
+    assert "'NA' was taken as a class" in found["warnings"][0]
+
+
+def test_a_categorical_label_keeps_its_spellings_apart(tmp_path):
+    found = rank(table(tmp_path, x=[1, 2, 3], y=["1.1", "1.10", "1.2"]), input__categorical="y")
+    assert [entry["name"] for entry in found["classes"]] == ["1.1", "1.10", "1.2"]
+
+
+def test_an_id_that_most_rows_lack_is_still_an_id(tmp_path):
+    frame = customers().assign(cabin=["NA" if n % 4 else f"c{n}" for n in range(400)])
+    assert "cabin" not in names(rank(write_csv(frame, tmp_path / "t.csv")))

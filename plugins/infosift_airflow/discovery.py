@@ -17,7 +17,7 @@ def dag_arguments(settings: Settings) -> dict[str, Any]:
     trigger: Any = [Asset(schedule.asset)] if schedule.asset else None
     if schedule.cron:
         # Named outright, so that a run's date does not depend on the installation's defaults.
-        trigger = CronTriggerTimetable(schedule.cron, timezone="UTC")
+        trigger = CronTriggerTimetable(schedule.cron, timezone="UTC", run_immediately=True)
     return {
         "dag_id": settings.name,
         "description": settings.description or None,

@@ -21,7 +21,7 @@ def missing_input(plan: Plan) -> list[str]:
     for uri in plan.input_uris() + plan.test_uris():
         root, found = find(uri)
         folder = files.parent(root) if [file.uri for file in found] == [root] else root
-        if not any(file.size for file in found):
+        if not any(file.size and files.base_name(file.uri) != marker for file in found):
             missing.append(uri)
         elif marker and files.status(f"{folder}/{marker}") is None:
             missing.append(f"{folder}/{marker}")

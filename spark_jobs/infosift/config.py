@@ -67,6 +67,7 @@ class Reading(Group):
     encoding: str | None = None
     header: bool = True
     skip_rows: int | None = Field(default=None, ge=0)
+    backslash_escapes: bool | None = None
     index_column: bool | None = None
     sheet: Name | None = None
     zero_based: bool | None = None

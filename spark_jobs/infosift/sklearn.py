@@ -18,7 +18,9 @@ from infosift.core.arrays import Array
 from infosift.engines.threads import ThreadEngine
 from infosift.errors import InputError
 from infosift.estimators import LABEL, WEIGHT, SelectionWarning, estimator_settings, warn_all
+from infosift.sources.arrow import value_type
 from infosift.sources.memory import VECTOR, from_memory
+from infosift.sources.values import classify, is_numeric, to_numbers
 from infosift.stages.select import select, throwaway_folder
 
 __all__ = ["InfoSelector", "SelectionWarning"]
@@ -218,12 +220,20 @@ def _is_numeric_category(column: Any) -> bool:
 def _arrow(values: Any) -> Any:
     try:
         array = pa.array(values, from_pandas=True)
-        if not pa.types.is_nested(array.type):
+        if isinstance(array, pa.ExtensionArray):
+            array = array.storage
+        if not pa.types.is_nested(value_type(array.type)):
             return array
-    except (pa.ArrowException, OverflowError):
+    except (pa.ArrowException, OverflowError, TypeError):
         pass
-    # Mixed Python objects: each distinct spelling is a category.
-    return pa.array([None if value is None or value != value else str(value) for value in values])
+    import pandas as pd
+
+    # Mixed objects or intervals: typed by their spelling, as the cells of a CSV file are.
+    objects = pd.Series(values, dtype=object)
+    words = pa.array(objects.map(str).to_numpy(), pa.string(), mask=objects.isna().to_numpy())
+    kinds = classify(words.drop_null(), ".")
+    numbers, strays = kinds.number.sum(), (~kinds.number & ~kinds.missing).sum()
+    return to_numbers(words, ".") if is_numeric(numbers, strays) else words
 
 
 def _columns_of(X: Any) -> tuple[list[Any], Any]:
@@ -234,7 +244,10 @@ def _columns_of(X: Any) -> tuple[list[Any], Any]:
             return [
                 _arrow(s.sparse.to_dense() if hasattr(s, "sparse") else s) for s in series
             ], None
-        return list(X.to_arrow().columns), None
+        table = X.to_arrow()
+        if nested := [field.name for field in table.schema if pa.types.is_nested(field.type)]:
+            raise InputError(f"The column {nested[0]!r} is nested. Unnest it, or drop it.")
+        return list(table.columns), None
     X = check_array(
         X, accept_sparse="csr", dtype=None, ensure_all_finite=False, estimator="InfoSelector"
     )

@@ -7,7 +7,8 @@ from tests.cluster.services import Hdfs, SparkCluster
 
 @pytest.fixture(scope="module")
 def hdfs(tmp_path_factory):
-    with Hdfs(tmp_path_factory.mktemp("hdfs")) as running:
+    with Hdfs(tmp_path_factory.mktemp("hdfs")) as running, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HADOOP_CONF_DIR", str(running.folder / "conf"))
         yield running.start()
 
 

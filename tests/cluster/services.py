@@ -16,6 +16,10 @@ from infosift.store import files
 from tests.conftest import ROOT
 
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+LOG_TO_CONSOLE = """log4j.rootLogger=WARN,out
+log4j.appender.out=org.apache.log4j.ConsoleAppender
+log4j.appender.out.layout=org.apache.log4j.SimpleLayout
+"""
 
 
 def free_port():
@@ -62,6 +66,7 @@ class Hdfs(Daemons):
             "fs.defaultFS": self.uri,
             "hadoop.tmp.dir": folder / "data",
             "dfs.replication": 1,
+            "dfs.client.failover.max.attempts": 2,  # by default, a client waits for minutes
             "dfs.datanode.hostname": "127.0.0.1",
             "dfs.heartbeat.interval": 1,
             "dfs.namenode.safemode.extension": 0,
@@ -70,7 +75,9 @@ class Hdfs(Daemons):
         listed = "".join(
             f"<property><name>{k}</name><value>{v}</value></property>" for k, v in settings.items()
         )
-        (folder / "conf").mkdir()
+        for page in ("hdfs", "datanode", "static"):  # the daemons insist on these, even empty
+            (folder / "conf/webapps" / page).mkdir(parents=True)
+        (folder / "conf/log4j.properties").write_text(LOG_TO_CONSOLE)
         (folder / "conf/core-site.xml").write_text(f"<configuration>{listed}</configuration>")
         (folder / "conf/hdfs-site.xml").write_text(f"<configuration>{listed}</configuration>")
         subprocess.run(self._java("namenode.NameNode", "-format"), check=True, capture_output=True)

@@ -113,7 +113,7 @@ def test_a_killed_executor(hdfs, cluster, data, undisturbed):
     def kill_at_the_fourth_pick(message):
         if message.startswith("pick 4 "):
             assert all(
-                list(cluster.folder.glob(f"worker-{n}-scratch/**/blocks/*.arrow")) for n in (1, 2)
+                list(cluster.folder.glob(f"worker-{n}-scratch/**/blocks-*/*.arrow")) for n in (1, 2)
             )
             killed.extend(cluster.executors(0))
             killed[0].kill()

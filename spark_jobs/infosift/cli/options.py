@@ -41,6 +41,13 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         action=switch,
         help="whether the first column is a row index, to be ignored",
     )
+    _add(
+        group,
+        "--backslash-escapes",
+        key="input.backslash_escapes",
+        action=switch,
+        help="whether quotes within quotes are written as Spark does",
+    )
     _add(group, "--sheet", key="input.sheet", metavar="NAME", help="of a workbook")
     _add(
         group,

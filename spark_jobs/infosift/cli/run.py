@@ -43,7 +43,8 @@ def _settings(arguments: argparse.Namespace) -> Settings:
     if path.suffix.lower() in (".yaml", ".yml"):
         settings = load_pipeline(path).changed(changes)
     else:
-        name = name_from(path.name.partition(".")[0] if "*" not in path.name else path.parent.name)
+        stem = re.sub(r"\.[a-zA-Z]\w*(\.(gz|bz2|xz|zst))?$", "", path.name)
+        name = name_from(path.parent.name if "*" in stem else stem)
         raw = {"name": name, "input": {"path": arguments.data}, "output": f"infosift-output/{name}"}
         settings = checked(Settings, with_changes(raw, changes))
     # Someone is watching: do not wait for late data, or for long before a retry.

@@ -30,7 +30,7 @@ class Categories:
     pooled: bool
     has_missing: bool
     distinct: int  # categories in the training rows
-    filled_rows: int  # training rows that have one
+    rows: Array  # training rows per category, unweighted
 
 
 @kernel
@@ -103,8 +103,8 @@ class Encoder:
         distinct = int(np.count_nonzero(totals[:-1]))
         kept = np.argsort(-totals[:-1], kind="stable")[: min(distinct, MOST_CATEGORIES)]
         keys[self.padding] = count
-        filled = int(np.count_nonzero(keys != count))
-        rule = Categories(kept, distinct > len(kept), bool(totals[-1]), distinct, filled)
+        rows = np.bincount(keys, minlength=count + 1)[:-1]
+        rule = Categories(kept, distinct > len(kept), bool(totals[-1]), distinct, rows)
         table = np.full(count + 1, len(kept), np.uint8)
         table[kept] = np.arange(len(kept))
         table[count] = len(kept) + rule.pooled

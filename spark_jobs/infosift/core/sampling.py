@@ -77,14 +77,20 @@ def hold_out(classes: Array, eligible: Array, share: float, seed: int) -> Array:
     return held
 
 
-def oversample(classes: Array, training: Array, ratio: float, seed: int) -> Array:
-    """Copies of each row that bring every class up to `ratio` of the largest."""
+def oversample(
+    classes: Array, training: Array, ratio: float, seed: int, weights: Array | None = None
+) -> Array:
+    """Copies of each row that bring every class up to `ratio` of the largest.
+
+    With `weights`, a class's size is its total weight, and the target is met on average.
+    """
     members = class_members(classes, training)
-    target = round(max(map(len, members)) * ratio)
-    copies = training.astype(np.min_scalar_type(target // min(map(len, members)) + 1))
-    for rows in members:
-        if len(rows) < target:
-            each, extra = divmod(target, len(rows))
+    sizes = [len(rows) if weights is None else int(weights[rows].sum()) for rows in members]
+    target = max(sizes) * ratio
+    copies = training.astype(np.min_scalar_type(round(target / min(sizes)) + 1))
+    for rows, size in zip(members, sizes, strict=True):
+        if size < target:
+            each, extra = divmod(round(target * (len(rows) / size)), len(rows))
             copies[rows] = each
             copies[_some_of(rows, extra, seed, _OVERSAMPLE)] += 1
     return copies

@@ -17,7 +17,8 @@ from infosift.core.measures import Counter, Picks, entropy
 from infosift.errors import InputError
 
 _MARGIN = TIE + 1e-11  # a tie, and the rounding error of a bound
-_PAIRS_AT_ONCE = 1 << 19  # keeps temporaries small and in cache
+_PAIRS_AT_ONCE = 1 << 16  # keeps temporaries small and in cache
+_FRONT_BATCHES = (4, 16, 64, 256, 1024)
 _TAKEN = np.iinfo(np.int32).max
 
 
@@ -118,15 +119,20 @@ class Search:
         """Count until no inexact bound reaches the best exact score, and return that score."""
         seen, picks = self.progress.seen, self.pick_count
         best = float(bounds.max(where=seen == picks, initial=-np.inf))
+
+        def still_waiting(slots: Array) -> Array:
+            return slots[(bounds[slots] >= best - _MARGIN) & (seen[slots] < picks)]
+
         # Last step's runners-up lack one term each: the cheapest way to a score worth beating.
         best = self._race(_highest(np.flatnonzero(seen == picks - 1), bounds, 2), bounds, best)
         waiting = np.flatnonzero((bounds >= best - _MARGIN) & (seen < picks))
-        batch = 4
-        while len(waiting):
-            best = self._race(_highest(waiting, bounds, batch), bounds, best)
-            waiting = waiting[(bounds[waiting] >= best - _MARGIN) & (seen[waiting] < picks)]
-            # Grow gently while the bar may still rise, then take the rest in one pass.
-            batch = batch * 4 if batch < 1024 else len(waiting)
+        # The highest bounds go first, in growing batches, while the bar is likely to rise.
+        front = _highest(waiting, bounds, _FRONT_BATCHES[-1])
+        for batch in _FRONT_BATCHES:
+            front = still_waiting(front)
+            best = self._race(_highest(front, bounds, batch), bounds, best)
+        for window in slices(len(waiting), _PAIRS_AT_ONCE):
+            best = self._race(still_waiting(waiting[window]), bounds, best)
         return best
 
     def _race(self, slots: Array, bounds: Array, best: float) -> float:

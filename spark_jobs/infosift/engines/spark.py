@@ -25,8 +25,9 @@ _DEFAULTS = {
 
 def _run_tasks(task: Callable[[Any, Workspace], Any], items: Iterable[Any]) -> Iterator[Any]:
     context = TaskContext.get()
-    # Spark deletes this folder when the executor ends.
-    scratch = os.path.join(SparkFiles.getRootDirectory(), "infosift")
+    # The block manager's folder, which Spark deletes with the executor. Its work folder would stay.
+    local = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0] or SparkFiles.getRootDirectory()
+    scratch = os.path.join(local, "infosift")
     workspace = Workspace(os.path.abspath(scratch), context.cpus() if context else 1)
     os.makedirs(workspace.scratch, exist_ok=True)
     for item in items:

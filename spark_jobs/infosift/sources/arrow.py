@@ -46,7 +46,7 @@ def whole(column: pa.ChunkedArray | pa.Array) -> pa.Array:
 def value_type(kind: pa.DataType) -> pa.DataType:
     if isinstance(kind, pa.BaseExtensionType):
         return value_type(kind.storage_type)
-    return kind.value_type if pa.types.is_dictionary(kind) else kind
+    return value_type(kind.value_type) if pa.types.is_dictionary(kind) else kind
 
 
 def is_text(kind: pa.DataType) -> bool:
@@ -59,6 +59,8 @@ def as_number(array: pa.Array) -> pa.Array:
     kind = array.type
     if kind in _DTYPES:
         return array
+    if isinstance(array, pa.ExtensionArray):
+        return as_number(array.storage)
     if pa.types.is_dictionary(kind):
         return as_number(array.dictionary_decode())
     if pa.types.is_null(kind):

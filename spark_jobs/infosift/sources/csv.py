@@ -69,8 +69,7 @@ class CsvReader(Reader):
         from infosift.sources.csv_records import tidy
 
         most_bad = _BAD_LINES_PER_PIECE if self.options.max_bad_share else 1
-        width = len(dialect.names) + dialect.has_index
-        tidied = tidy(raw, dialect.delimiter, width, is_last, most_bad)
+        tidied = tidy(raw, dialect, is_last, most_bad)
         lines = raw.count(b"\n", 0, tidied.used)
         return Piece(to_table(tidied.content), None, tidied.bad, lines, notes=notes), tidied.used
 

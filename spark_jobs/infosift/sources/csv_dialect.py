@@ -5,11 +5,12 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from infosift.config import Input
 from infosift.errors import InputError, counted, list_some
 from infosift.sources.base import check_width, unique_names
-from infosift.sources.names import folded
+from infosift.sources.names import NUMBER_LIKE, folded
 from infosift.sources.values import decimal_mark_of
 
 _DELIMITERS = "\t;|,"  # earlier ones win ties, since commas also occur inside numbers
@@ -26,6 +27,7 @@ class Dialect:
     has_index: bool  # an unnamed first column precedes them
     lines_before: int  # the data starts after this many lines
     decimal: str | None
+    backslash_escapes: bool
     notes: list[str]
 
 
@@ -125,8 +127,12 @@ def sniff(lines: list[str], uri: str, options: Input) -> Dialect:
         names, first_line, rows = list(rows[0].cells), rows[0].end_line, rows[1:]
         # R leaves its row names out of the header altogether.
         longer = [row for row in rows if len(row.cells) == len(names) + 1 and row.cells[-1]]
-        if len(longer) == len(rows) > 1 and _counts_up([row.cells[0] for row in rows]):
+        if len(longer) == len(rows) > 1 and _are_row_names(rows, options):
             names.insert(0, "")
+        if _looks_like_data(names):
+            notes.append(
+                f"The header of {uri} looks like a row of data. If it is one, add --no-header."
+            )
     else:
         names = [""] * max(_usual_width(rows)[0], 1)
     while names and not names[-1] and not any(any(row.cells[len(names) - 1 :]) for row in rows):
@@ -145,9 +151,33 @@ def sniff(lines: list[str], uri: str, options: Input) -> Dialect:
     unique = unique_names(names, uri)
     if renamed := [new for old, new in zip(names, unique, strict=True) if old and old != new]:
         notes.append(f"{uri} repeats column names; the repeats are called {list_some(renamed)}.")
-    decimal = options.decimal or decimal_mark_of(cell for row in rows for cell in row.cells)
-    return Dialect(delimiter, unique, has_index, first_line, decimal, notes)
+    cells = (cell for row in rows for cell in row.cells)
+    decimal = options.decimal or decimal_mark_of(cells, delimiter)
+    escapes = options.backslash_escapes
+    if escapes is None:
+        escapes = _has_backslash_escapes(lines, delimiter)
+    return Dialect(delimiter, unique, has_index, first_line, decimal, escapes, notes)
 
 
-def _counts_up(values: list[str]) -> bool:
-    return values == [str(number + 1) for number in range(len(values))]
+def _are_row_names(rows: list[_Row], options: Input) -> bool:
+    """Distinct words or rising whole numbers; anything else may be a header that lacks a name."""
+    if options.index_column is not None:
+        return options.index_column
+    firsts = [row.cells[0] for row in rows]
+    if all(first.isdecimal() and len(first) < 19 for first in firsts):
+        return all(int(before) < int(after) for before, after in pairwise(firsts))
+    return _all_distinct(firsts) and not any(map(NUMBER_LIKE.fullmatch, firsts))
+
+
+def _looks_like_data(names: list[str]) -> bool:
+    """Numbers can be names too, such as years or wavelengths, but those ascend."""
+    try:
+        numbers = [float(name.replace(",", ".")) for name in filter(NUMBER_LIKE.fullmatch, names)]
+    except ValueError:
+        return False
+    return len(numbers) > len(names) / 2 and any(a >= b for a, b in pairwise(numbers))
+
+
+def _has_backslash_escapes(lines: list[str], delimiter: str) -> bool:
+    """As Spark writes quotes. A field that merely ends in a backslash does not count."""
+    return re.search(rf'\\"[^"\r\n{re.escape(delimiter)}]', "".join(lines)) is not None

@@ -7,9 +7,11 @@ import numpy as np
 from infosift.core.arrays import Array
 from infosift.core.compiled import inner_kernel, kernel
 from infosift.sources.base import BadLine
+from infosift.sources.csv_dialect import Dialect
 from infosift.sources.text import decode
 
 _QUOTE, _SPACE, _TAB, _LF, _CR, _END_OF_FILE = 34, 32, 9, 10, 13, 26
+_BACKSLASH = 92
 _UNCLOSED, _TEXT_AFTER_QUOTE = -1, -2
 
 
@@ -22,7 +24,7 @@ class Tidied:
 
 @inner_kernel
 def _copy_record(
-    data: Array, at: int, delimiter: int, width: int, out: Array, size: int
+    data: Array, at: int, delimiter: int, width: int, escapes: bool, out: Array, size: int
 ) -> tuple[int, int, int, bool]:
     """Copy one record. Returns the new `at` and `size`, its fields or a fault, and if it is blank.
 
@@ -39,6 +41,10 @@ def _copy_record(
                 out[size] = _QUOTE
                 at, size = at + 1, size + 1
                 while at < end and data[at] != _QUOTE:
+                    if escapes and data[at] == _BACKSLASH and at + 1 < end:
+                        at += data[at + 1] == _QUOTE or data[at + 1] == _BACKSLASH
+                        out[size] = _QUOTE
+                        size += data[at] == _QUOTE
                     out[size] = data[at]
                     at, size = at + 1, size + 1
                 if at == end:
@@ -72,12 +78,14 @@ def _copy_record(
 
 @kernel
 def _tidy(
-    data: Array, delimiter: int, width: int, is_last: bool, most_bad: int
+    data: Array, delimiter: int, width: int, escapes: bool, is_last: bool, most_bad: int
 ) -> tuple[Array, int, Array]:
     out, size, at = np.empty(len(data) + 1, np.uint8), 0, 0
     bad, bad_count = np.empty((most_bad, 3), np.int64), 0  # start, end, fields or fault
     while at < len(data) and bad_count < most_bad:
-        end, new_size, fields, is_blank = _copy_record(data, at, delimiter, width, out, size)
+        end, new_size, fields, is_blank = _copy_record(
+            data, at, delimiter, width, escapes, out, size
+        )
         if fields == _UNCLOSED and not is_last:
             break
         if fields < 0:  # blame one line only, so that a stray quote cannot swallow good rows
@@ -95,10 +103,11 @@ def _tidy(
     return out[:size], at, bad[:bad_count]
 
 
-def tidy(raw: bytes, delimiter: str, width: int, is_last: bool, most_bad: int) -> Tidied:
-    """Keep records of `width` fields, drop blank ones, and list the rest; stop at `most_bad`."""
+def tidy(raw: bytes, dialect: Dialect, is_last: bool, most_bad: int) -> Tidied:
+    """Keep records of the header's width, drop blank ones and list the rest; stop at `most_bad`."""
+    data, width = np.frombuffer(raw, np.uint8), len(dialect.names) + dialect.has_index
     out, used, faults = _tidy(
-        np.frombuffer(raw, np.uint8), ord(delimiter), width, is_last, most_bad
+        data, ord(dialect.delimiter), width, dialect.backslash_escapes, is_last, most_bad
     )
     reasons = {
         _UNCLOSED: "a quote is never closed",

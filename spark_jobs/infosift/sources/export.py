@@ -8,9 +8,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from infosift.engines.base import Engine, Workspace
-from infosift.sources.arrow import is_text, value_type, whole
-from infosift.sources.loading import Chunks, numbers_of, read_chunks, read_entries, words_of
+from infosift.sources.arrow import as_number, as_words, is_text, value_type, whole
+from infosift.sources.loading import Chunks, read_chunks, read_entries, words_of
 from infosift.sources.table import Column, Part, Table
+from infosift.sources.values import to_numbers
 from infosift.store.checkpoint import StoredFile, store_bytes
 
 
@@ -22,8 +23,7 @@ def _dense(column: Column, chunks: Chunks, is_original: bool) -> pa.Array:
     if column.is_text:
         words = words_of(chunks)
         return words.words.take(pa.array(words.keys, mask=words.keys == len(words.words)))
-    numbers = numbers_of(chunks)
-    return pa.array(numbers.values, mask=numbers.missing)
+    return whole(pa.chunked_array([to_numbers(as_words(chunk), mark) for chunk, mark in chunks]))
 
 
 def _columns(table: Table, names: Sequence[str], part: Part) -> pa.Table:
@@ -48,12 +48,32 @@ def _schema_of(table: Table, names: Sequence[str], part: Part, _: Workspace) -> 
     return _columns(table, names, part).schema
 
 
+def _is_time(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_timestamp(kind))
+
+
+def _common_type(kinds: Sequence[pa.DataType]) -> pa.DataType:
+    """float64 where parts have no wider type in common, such as dates and plain numbers."""
+    try:
+        schemas = [pa.schema({"": kind}) for kind in set(kinds)]
+        common = pa.unify_schemas(schemas, promote_options="permissive").types[0]
+    except pa.ArrowException:
+        return pa.float64()
+    return pa.float64() if common == pa.null() else common
+
+
 def _write(
     table: Table, schema: pa.Schema, folder: str, numbered: tuple[int, Part], _: Workspace
 ) -> StoredFile:
     number, part = numbered
     sink = pa.BufferOutputStream()
-    rows = _columns(table, schema.names, part).cast(schema, safe=False)
+    columns = [
+        as_number(whole(column)) if _is_time(column.type) and not _is_time(kind) else column
+        for column, kind in zip(
+            _columns(table, schema.names, part).columns, schema.types, strict=True
+        )
+    ]
+    rows = pa.table(columns, schema.names).cast(schema, safe=False)
     # Spark cannot read nanosecond timestamps.
     pq.write_table(rows, sink, coerce_timestamps="us", allow_truncated_timestamps=True)
     return store_bytes(folder, f"part-{number:05}.parquet", sink.getvalue())
@@ -64,6 +84,6 @@ def export_columns(
 ) -> list[StoredFile]:
     """Sparse features come out as ordinary columns. Rows keep their order."""
     schemas = engine.map(partial(_schema_of, table, names), parts)
-    schema = pa.unify_schemas(schemas, promote_options="permissive")
-    schema = pa.schema([f.with_type(pa.float64()) if f.type == pa.null() else f for f in schema])
+    kinds = zip(*(schema.types for schema in schemas), strict=True)
+    schema = pa.schema(zip(names, map(_common_type, kinds), strict=True))
     return engine.map(partial(_write, table, schema, folder), list(enumerate(parts)))

@@ -28,7 +28,7 @@ _BY_SUFFIX = {
     **{name: name for name in ("arff", "orc", "avro")},
 }
 _BY_MAGIC = {b"PAR1": "parquet", b"Obj\x01": "avro"}
-_LIBSVM_LINE = re.compile(rb"\s*[-+\d.eE,]*\s+(qid:\w+\s+)?\d+:[^\s:,;|]+(\s+\d+:|\s*#|\s*$)")
+_LIBSVM_LINE = re.compile(rb"\s*[-+\d.eE]*\s+(qid:\w+\s+)?\d+:[^\s:,;|]+(\s+\d+:|\s*#|\s*$)")
 
 
 def detect(file: InputFile, encoding: str | None) -> str:

@@ -8,7 +8,7 @@ import pyarrow as pa
 from infosift import limits
 from infosift.core.arrays import Array, slices
 from infosift.errors import InputError
-from infosift.sources.arrow import to_numpy
+from infosift.sources.arrow import as_number, to_numpy
 from infosift.sources.loading import Chunks, Words, numbers_of, read_chunks, words_of
 from infosift.sources.table import Table
 from infosift.sources.values import classify, to_numbers
@@ -33,12 +33,12 @@ def _numeric(chunks: Chunks) -> tuple[Array, Array]:
     return numbers.values, numbers.is_present()
 
 
-def _text_classes(words: Words) -> tuple[Array, list[str]]:
-    """Each word's class. True and TRUE are one class, and so are 1 and 1.0."""
+def _text_classes(words: Words, is_declared: bool) -> tuple[Array, list[str]]:
+    """Each word's class. True and TRUE are one class, and so are 1 and 1.0 unless declared."""
     spellings: list[str | None] = words.words.to_pylist()
     kinds = classify(words.words, ".")
-    if (kinds.number | kinds.missing).all() and kinds.number.any():
-        numbers = to_numpy(to_numbers(words.words, "."))[0].tolist()
+    if not is_declared and (kinds.number | kinds.missing).all() and kinds.number.any():
+        numbers = to_numpy(as_number(to_numbers(words.words, ".")))[0].tolist()
         spellings = [_spell(n) if ok else None for n, ok in zip(numbers, kinds.number, strict=True)]
     lowered = [word and word.lower() for word in spellings]
     if {w for w, absent in zip(lowered, kinds.missing, strict=True) if not absent} == {
@@ -77,7 +77,7 @@ def read_labels(table: Table, target_bins: int | None = None) -> Labels:
     if is_text:
         words = words_of(chunks)
         _refuse_unless_classes(table, len(words.words), table.rows, False)
-        class_of_word, names = _text_classes(words)
+        class_of_word, names = _text_classes(words, table.by_name[table.label].is_declared)
         classes = class_of_word.astype(np.int16)[words.keys]
     else:
         values, present = _numeric(chunks)
@@ -111,7 +111,7 @@ def read_weights(table: Table) -> Array | None:
     if name is None:
         return None
     weights = numbers_of(read_chunks(table.folder, table.parts, [name])[name]).as_floats()
-    weights[table.own_rows :] = 1.0
+    weights[table.own_rows :][np.isnan(weights[table.own_rows :])] = 1.0  # optional in a test set
     unusable = ~np.isfinite(weights) | (weights < 0)
     if unusable.any():
         raise InputError(

@@ -116,7 +116,7 @@ def read_chunks(folder: str, parts: Sequence[Part], names: Sequence[str]) -> dic
 
 def numbers_of(chunks: Chunks) -> Numbers:
     converted = [
-        to_numpy(to_numbers(as_words(chunk), mark) if is_text(chunk.type) else as_number(chunk))
+        to_numpy(as_number(to_numbers(as_words(chunk), mark) if is_text(chunk.type) else chunk))
         for chunk, mark in chunks
     ]
     if len(converted) == 1:

@@ -7,6 +7,8 @@ from fnmatch import translate
 
 from infosift.errors import InputError, list_some, nearest_hint
 
+NUMBER_LIKE = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
+
 
 def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
@@ -35,7 +37,7 @@ def find_label(wanted: str | None, names: Sequence[str]) -> str:
     if wanted not in names and re.fullmatch(r"-?[0-9]{1,9}", wanted):  # noqa: SIM102
         if -len(names) <= int(wanted) < len(names):
             return names[int(wanted)]
-    numeric = sum(bool(re.fullmatch(r"[-+\d.,eE]+", name)) for name in names)
+    numeric = sum(bool(NUMBER_LIKE.fullmatch(name)) for name in names)
     advice = " If the file has no header, add --no-header and give the label's position."
     return find_name(wanted, names, "label", advice if numeric > len(names) / 2 else "")
 
@@ -45,5 +47,7 @@ def matching(pattern: str, names: Sequence[str]) -> list[str]:
     if pattern in names:
         return [pattern]
     target = folded(pattern)
-    matches = re.compile(translate(target)).match
+    # Brackets may be a pattern's own, or those of an unfolded list: tags and tags[*] name tags[0].
+    literal = target.replace("[", "[[]")
+    matches = re.compile("|".join(map(translate, (target, literal, literal + "[[]*]")))).match
     return [name for name in names if (plain := folded(name)) == target or matches(plain)]

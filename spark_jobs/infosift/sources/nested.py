@@ -104,8 +104,8 @@ def _plain(name: str, column: pa.Array, uri: str) -> list[tuple[str, pa.Array]]:
                 f"{name}[{at}]", flat.take(pa.array(starts + at, mask=lengths <= at)), uri
             )
         ]
-    if pa.types.is_nested(kind):
-        raise InputError(f"{uri}: the column {name!r} has the unsupported type {kind}. Drop it.")
+    if pa.types.is_nested(kind):  # a map or a union: kept as an empty column, which is reported
+        return [(name, pa.nulls(len(column)))]
     return [(name, column)]
 
 

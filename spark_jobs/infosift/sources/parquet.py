@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from infosift.config import Input
+from infosift.errors import list_some
 from infosift.sources import nested
 from infosift.sources.arrow import value_type, whole
 from infosift.sources.base import Piece, Reader, Split
@@ -29,6 +30,10 @@ class ParquetReader(Reader):
         opened = ParquetFile(file.uri)
         group_rows = opened.group_rows
         deep = [n for n, kind in opened.types.items() if pa.types.is_nested(value_type(kind))]
+        if maps := [name for name in deep if pa.types.is_map(opened.types[name])]:
+            self.notes.append(
+                f"Map columns cannot be features, and count as empty: {list_some(maps)}."
+            )
         if not deep:
             self._flat[file.uri] = (pa.schema(opened.types), group_rows)
         elif any(group_rows) and not self._shapes:  # the first rows decide, for every split

@@ -23,7 +23,7 @@ from infosift.sources.scan import (
     Scanned,
 )
 from infosift.sources.table import Column, Table, Vector
-from infosift.sources.values import classify
+from infosift.sources.values import classify, is_numeric
 
 _MOST_STRAY_WARNINGS = 10
 
@@ -49,18 +49,12 @@ def _totals(parts: list[PartFacts]) -> tuple[list[str], Array]:
     return names, totals
 
 
-def _mostly(numbers: Array, strays: Array) -> Array:
-    """Up to 5% of stray words, or two in a short column, leave a column numeric."""
-    filled = numbers + strays
-    return np.less_equal(strays, np.maximum(0.05 * filled, np.minimum(2, 0.25 * filled)))
-
-
 def needs_decimal_comma(scans: list[Scanned]) -> bool:
     """For files whose first lines showed no decimal mark: whether later ones show a comma."""
     undecided = [facts for scan in scans if scan.split.decimal is None for facts in scan.parts]
     names, totals = _totals(undecided)
     other = totals[:, OTHER_MARK]
-    numeric_with_comma = _mostly(totals[:, NUMBERS] + other, totals[:, STRAYS] - other)
+    numeric_with_comma = is_numeric(totals[:, NUMBERS] + other, totals[:, STRAYS] - other)
     if (numeric_with_comma & (other > 0)).any():
         return True
     for at in np.flatnonzero(numeric_with_comma & (totals[:, COMMA_EITHER_WAY] > 0)):
@@ -105,7 +99,7 @@ def text_columns(reader: Reader, parts: list[PartFacts]) -> set[str]:
     names, totals = _totals(own)
     if reader.typed:
         _check_types_agree(parts)
-    is_text = ~_mostly(totals[:, NUMBERS], totals[:, STRAYS])
+    is_text = ~is_numeric(totals[:, NUMBERS], totals[:, STRAYS])
     keys = _partition_keys(own, names)
     every = [*names, *keys]
     label = _label(reader, every, own)
@@ -158,7 +152,7 @@ def build_table(reader: Reader, parts: list[PartFacts], text: set[str], folder: 
         raise InputError(f"The column {label!r} cannot be both the label and the weight.")
     excluded = _matched(options.exclude, every) - {label, weight}
     if reader.fixed_columns:
-        _check_complete(parts, set(every) - excluded)
+        _check_complete(parts, set(every) - excluded - {weight})
 
     vector = _vector(reader, parts, [*every, ""].index(label))
     position = own[0].sparse.position if own[0].sparse else 0

@@ -1,6 +1,7 @@
 """Which text is a number, which is a missing value, and which number it is."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from infosift.core.arrays import Array
-from infosift.sources.arrow import to_numpy
+from infosift.sources.arrow import as_number, to_numpy
 
 MISSING_WORDS = (
     *("", "NA", "N/A", "n/a", "na", "null", "NULL", "Null", "None", "none", "NaN", "nan", "NAN"),
@@ -32,12 +33,21 @@ def _number_pattern(decimal: str) -> str:
 _PATTERNS = {decimal: _number_pattern(decimal) for decimal in ".,"}
 
 
-def decimal_mark_of(cells: Iterable[str]) -> str | None:
+def decimal_mark_of(cells: Iterable[str], delimiter: str) -> str | None:
     """The mark that more cells need in order to be numbers; None if no cell tells."""
     point, comma = re.compile(_PATTERNS["."]), re.compile(_PATTERNS[","])
     marked = [cell.strip(" %$€£¥\u00a0") for cell in cells if "." in cell or "," in cell][:20_000]
-    votes = sum(bool(point.match(cell)) - bool(comma.match(cell)) for cell in marked)
-    return "." if votes > 0 else "," if votes < 0 else None
+    votes = Counter(bool(point.match(cell)) - bool(comma.match(cell)) for cell in marked)
+    # In a comma-separated file that has decimal points, a quoted 1,4 is a list.
+    if votes[1] > votes[-1] or (votes[1] and delimiter == ","):
+        return "."
+    return "," if votes[-1] > votes[1] else None
+
+
+def is_numeric(numbers: Array, strays: Array) -> Array:
+    """Up to 5% of stray words, or two in a short column, leave a column numeric."""
+    filled = numbers + strays
+    return np.less_equal(strays, np.maximum(0.05 * filled, np.minimum(2, 0.25 * filled)))
 
 
 def trimmed(words: pa.Array) -> pa.Array:
@@ -78,7 +88,7 @@ def classify(words: pa.Array, decimal: str) -> WordKinds:
 
 
 def to_numbers(column: pa.Array, decimal: str) -> pa.Array:
-    """int64, uint64 or float64, with null for whatever is not a number."""
+    """int64, uint64, float64 or timestamps, with null for whatever is not a number."""
     encoded = column if pa.types.is_dictionary(column.type) else pc.dictionary_encode(column)
     words = trimmed(encoded.dictionary)
     bare = _bare(words)
@@ -89,9 +99,10 @@ def to_numbers(column: pa.Array, decimal: str) -> pa.Array:
     digits = pc.replace_substring(digits, decimal, ".")
     is_time = pc.match_substring_regex(words, _ISO_TIME)
     if pc.any(is_time).as_py():
-        return pc.coalesce(digits.cast(pa.float64()), _seconds(words, is_time)).take(
-            encoded.indices
-        )
+        moments = _moments(words, is_time)
+        if digits.null_count < len(digits):
+            moments = pc.coalesce(digits.cast(pa.float64()), as_number(moments))
+        return moments.take(encoded.indices)
     for kind in (pa.int64(), pa.uint64()):
         try:
             return digits.cast(kind).take(encoded.indices)
@@ -100,10 +111,10 @@ def to_numbers(column: pa.Array, decimal: str) -> pa.Array:
     return digits.cast(pa.float64()).take(encoded.indices)
 
 
-def _seconds(words: pa.Array, is_time: pa.Array) -> pa.Array:
-    """Seconds since 1970; a time without a zone counts as UTC, and an impossible one as null."""
+def _moments(words: pa.Array, is_time: pa.Array) -> pa.Array:
+    """In UTC; a time without a zone counts as UTC, and an impossible one as null."""
     import pandas as pd
 
     times = pc.if_else(is_time, words, None).to_pandas()
     moments = pd.to_datetime(times, format="ISO8601", utc=True, errors="coerce")
-    return pa.array((moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), from_pandas=True)
+    return pa.array(moments.dt.tz_localize(None)).cast(pa.timestamp("us"), safe=False)

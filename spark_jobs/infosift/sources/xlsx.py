@@ -25,7 +25,9 @@ class XlsxReader(CsvReader):
         uri = split.file.uri
         notes: list[str] = []
         lines = self._sheet_lines(uri, notes)
-        options = self.options.model_copy(update={"delimiter": ",", "decimal": "."})
+        options = self.options.model_copy(
+            update={"delimiter": ",", "decimal": ".", "backslash_escapes": False}
+        )
         dialect = sniff(lines, uri, options)
         body = "".join(lines[dialect.lines_before :]).encode()
         used, line = 0, dialect.lines_before

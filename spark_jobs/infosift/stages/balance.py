@@ -12,6 +12,7 @@ from infosift.engines.base import Engine
 from infosift.errors import InputError, counted, list_some
 from infosift.sources.labels import UNLABELLED, Labels, read_labels, read_weights
 from infosift.sources.table import Table
+from infosift.sources.values import MISSING_WORDS
 from infosift.stages.rows import load_table
 from infosift.stages.run import Run
 from infosift.store.arrays import ArrayFile, read_slice, write_arrays
@@ -22,7 +23,8 @@ _SEGMENTS = ("segment_sizes", "segment_weights", "segment_classes", "position_we
 @dataclass(frozen=True)
 class Balanced:
     """The checkpoint. Per source row it holds `classes`, `weights` (0 unless trained on) and
-    `held_out`; per position, the source row in `order`."""
+    `held_out`; per position, the source row in `order`; and `held_out_weights`, if rows have any.
+    """
 
     folder: str
     file: ArrayFile
@@ -63,7 +65,7 @@ def run(run: Run, engine: Engine) -> None:
 
         copies = training.view(np.uint8)
         if rules.method == "ros":
-            copies = sampling.oversample(classes, training, rules.ratio, rules.seed)
+            copies = sampling.oversample(classes, training, rules.ratio, rules.seed, weights)
         combined = copies if weights is None else _combine(copies, weights)
         layout, order = arrange(classes, combined)
         segments = (layout.sizes, layout.weights, layout.classes, layout.row_weights)
@@ -71,6 +73,7 @@ def run(run: Run, engine: Engine) -> None:
             "classes": classes,
             "weights": combined.astype(np.min_scalar_type(combined.max()), copy=False),
             "held_out": held_out.view(np.uint8),
+            "held_out_weights": np.empty(0, np.int64) if weights is None else weights[held_out],
             "order": order,
         }
         file = write_arrays(
@@ -128,6 +131,11 @@ def _training_classes_first(
 
 def _warnings(names: list[str], before: Array, unlabelled: int) -> list[str]:
     warnings = [f"Dropped {counted(unlabelled, 'row')} with no label."] if unlabelled else []
+    if doubtful := [name for name in names if name in MISSING_WORDS and name.lower() != "none"]:
+        warnings.append(
+            f"The label value {list_some(doubtful)} was taken as a class. If it means that the "
+            "label is missing, leave those cells empty."
+        )
     if single := [name for name, rows in zip(names, before, strict=True) if rows == 1]:
         warnings.append(f"Classes with a single training row: {list_some(single)}.")
     if unseen := [name for name, rows in zip(names, before, strict=True) if rows == 0]:

@@ -33,11 +33,14 @@ class Block:
         facts = (self.read(name, slot, slot + 1)[0] for name in ("forms", "code_counts", "entries"))
         return Column(self.read("data", start, end), *map(int, facts))
 
+    def copies_folder(self, scratch: str) -> str:
+        return f"{scratch}/blocks-{files.base_name(self.folder)}"
+
     def open(self, scratch: str) -> tuple[Array, Columns]:
         """Feature indices and columns, memory-mapped. A remote block is copied to scratch once."""
         path = uri = f"{self.folder}/{self.file.name}"
         if not files.is_local(uri):
-            path = f"{scratch}/blocks/{self.file.checksum}.arrow"
+            path = f"{self.copies_folder(scratch)}/{self.file.name}"
             with local_lock(f"{path}.lock"):
                 if not os.path.exists(path):
                     with files.open_file(uri) as source, files.replacing(path) as target:

@@ -12,13 +12,14 @@ import numpy as np
 
 from infosift.core.arrays import Array, starts_of
 from infosift.core.binning import METHODS
-from infosift.core.encoding import Binning, Encoder
+from infosift.core.encoding import Binning, Categories, Encoder
 from infosift.core.packing import SPARSE, Columns, join_columns
 from infosift.core.packing import Column as Packed
 from infosift.engines.base import Engine, Workspace
 from infosift.errors import InputError, counted, list_some
-from infosift.sources.loading import Chunks, ColumnReader, numbers_of, read_entries, words_of
+from infosift.sources.loading import Chunks, ColumnReader, Words, numbers_of, read_entries, words_of
 from infosift.sources.table import Column, Table
+from infosift.sources.values import MISSING_WORDS
 from infosift.stages.balance import Balanced
 from infosift.stages.blocks import write_block
 from infosift.stages.rows import load_table
@@ -149,11 +150,18 @@ def _encode_column(
         return codes, edges, None if edges.dtype.kind == "f" else {"edges": edges.tolist()}
     words = words_of(chunks)
     codes, found = encoder.categories(words.keys, len(words.words))
-    is_id = found.distinct >= max(_LEAST_ID_VALUES, found.filled_rows // 2 + 1)
-    if is_id and not column.is_declared:
+    if not column.is_declared and _is_id_like(words, found):
         return None, np.empty(0), None
     names = [words.words[key].as_py() for key in found.kept.tolist()]
     return codes, np.empty(0), {"words": names, "pooled": found.pooled}
+
+
+def _is_id_like(words: Words, found: Categories) -> bool:
+    if found.distinct < _LEAST_ID_VALUES:
+        return False
+    # An id that most rows lack, written as NA, memorises the other rows all the same.
+    placeholders = [key for key in found.kept[:3] if words.words[key].as_py() in MISSING_WORDS]
+    return bool(found.distinct > (found.rows.sum() - found.rows[placeholders].sum()) / 2)
 
 
 def _encode_entries(

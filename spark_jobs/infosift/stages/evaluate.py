@@ -91,6 +91,7 @@ def run(run: Run, engine: Engine, name: str) -> None:
         job = _Job(table, balanced, load_codebook(columnar, picked, with_all))
         model = make_model(name, options, balanced.summary["trained_classes"])
         truth = balanced.read("classes")[balanced.read("held_out") > 0]
+        weights = balanced.read("held_out_weights") if table.weight else None
         parts, folder = range(len(table.parts)), f"{attempt.folder}/training"
 
         for size in sorted(sizes | {usable} if with_all else sizes):
@@ -105,7 +106,9 @@ def run(run: Run, engine: Engine, name: str) -> None:
                     "model": name,
                     # The baseline goes by the table's width; unusable columns would add nothing.
                     "features": table.features if size > len(picked) else size,
-                    "auc": macro_auc(truth, np.concatenate([s for s in scores if s is not None])),
+                    "auc": macro_auc(
+                        truth, np.concatenate([s for s in scores if s is not None]), weights
+                    ),
                     "train_seconds": round(fitted.seconds, 3),
                     "all_features": size == usable,
                 }

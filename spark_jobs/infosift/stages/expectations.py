@@ -99,9 +99,7 @@ def check_data(table: Table, suite_uri: str, folder: str, engine: Engine) -> lis
         session = engine.session()
         session.conf.set("spark.sql.caseSensitive", "true")
         frame = session.read.parquet(files.hadoop_pattern(folder))
-        source = _context().data_sources.add_spark(
-            "data", force_reuse_spark_context=True, persist=False
-        )
+        source = _context().data_sources.add_spark("data", persist=False)
         results = _validate(source, frame, expectations)
     finally:
         files.remove(folder)

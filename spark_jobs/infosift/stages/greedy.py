@@ -69,7 +69,7 @@ class Greedy:
 
     def __exit__(self, kind: object, *_error: object) -> None:
         if kind is None:  # after a failure the engine may be gone; it removes its own scratch
-            self._shards.map(partial(discard, self._id))
+            self._shards.map(partial(discard, self._id, self._subsample is None))
             self._shards.release()
             self._engine.release(self._shared_layout)
 

@@ -39,14 +39,19 @@ class History:
             for child in files.children(f"{self._output}/history")
             if "0" <= files.base_name(child.uri)[:10] <= record["logical_date"][:10]
         ]
+        # Names sort by day and then by hash, so the cut must fall between days.
+        first_day = files.base_name(uris[-_RECENT:][0])[:10] if uris else ""
+        uris = [uri for uri in uris if files.base_name(uri) >= first_day]
         others = [
             other
-            for other in map(self._read, uris[-_RECENT:])
+            for other in map(self._read, uris)
             if other
             and other["folder"] != record["folder"]
             and moment_of(other) <= moment_of(record)
         ]
-        return sorted(others, key=lambda other: (moment_of(other), other["published_at"]))
+        return sorted(others, key=lambda other: (moment_of(other), other["published_at"]))[
+            -_RECENT:
+        ]
 
     def publish(self, record: Record) -> bool:
         """Record the run, and switch `latest.json` to it unless that holds a later date."""

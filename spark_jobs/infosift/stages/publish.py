@@ -52,8 +52,9 @@ def run(run: Run) -> Outcome:
     previous = earlier[-1] if earlier else None
     record["changes"] = selection["changes"] = _changes(names, previous)
 
-    # A rerun is held to what it would replace, and a backfill to the selection before its date.
-    failures = _gate(run.settings.publish, record, own_earlier or previous)
+    # A backfill is held to the selection before its date; a rerun also to the one it replaces.
+    before = [other["auc"] for other in (previous, own_earlier) if other and other["auc"]]
+    failures = _gate(run.settings.publish, record, max(before, default=None))
     status, message = _verdict(run, failures, record, history.latest())
     if own_earlier and status in ("rejected", "experiment"):
         record["folder"] = f"{run.uri}/unpublished"  # the published results must stay as they are
@@ -61,7 +62,7 @@ def run(run: Run) -> Outcome:
         files.remove(f"{run.uri}/unpublished")
     folder = record["folder"]
     if run.settings.publish.reduced and status != "rejected":
-        record["reduced"] = _copy_reduced(run, f"{folder}/reduced")
+        record["reduced"] = _copy_reduced(run, folder)
 
     def write_results() -> None:
         selection.update(pipeline=run.settings.name, logical_date=run.plan.date_text, status=status)
@@ -97,8 +98,8 @@ def _changes(names: list[str], previous: Record | None) -> dict[str, Any] | None
     }
 
 
-def _gate(rules: Publishing, record: Record, reference: Record | None) -> list[str]:
-    auc, before = record["auc"], reference and reference["auc"]
+def _gate(rules: Publishing, record: Record, before: float | None) -> list[str]:
+    auc = record["auc"]
     if not record["features"]:
         return ["no feature was selected"]
     if auc is None:
@@ -127,8 +128,11 @@ def _verdict(
     return "published", "Published: latest.json points to this run."
 
 
-def _copy_reduced(run: Run, folder: str) -> str:
-    """Out of the checkpoints, which retention removes."""
+def _copy_reduced(run: Run, results: str) -> str:
+    """Out of the checkpoints, which retention removes. A table that may be in use is left alone."""
+    folder = f"{results}/reduced-{run.fingerprint('reduce')[:8]}"
+    if files.status(f"{folder}/_SUCCESS"):
+        return folder
     with ThreadEngine() as engine:
         manifest = run.require("reduce", engine)
     files.remove(folder)

@@ -226,6 +226,9 @@ def on_shard(
         return action(worker)
 
 
-def discard(search_id: str, _shard: Shard, workspace: Workspace) -> None:
+def discard(search_id: str, with_blocks: bool, shard: Shard, workspace: Workspace) -> None:
+    """An estimator's executors outlive its searches, so nothing may pile up on them."""
     _forget(search_id)
     shutil.rmtree(f"{workspace.scratch}/{search_id}", ignore_errors=True)
+    if with_blocks:
+        shutil.rmtree(shard.blocks[0].copies_folder(workspace.scratch), ignore_errors=True)

@@ -126,7 +126,7 @@ def create_file(uri: str) -> IO[bytes]:
         os.makedirs(parent(uri), exist_ok=True)
         return open(uri, "wb")
     client, path = filesystem(uri)
-    client.makedirs(parent(path), exist_ok=True)
+    client.makedirs(parent(path) or "/", exist_ok=True)
     stream: IO[bytes] = client.open(path, "wb")
     return stream
 

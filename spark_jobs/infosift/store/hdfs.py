@@ -1,11 +1,45 @@
 """HDFS through hdfs-native, which needs no JVM and so works inside Python workers."""
 
+import io
+import os
 from typing import Any
 
 from hdfs_native.fsspec import HdfsFileSystem
 
 
-class _Hdfs(HdfsFileSystem):  # type: ignore[misc,unused-ignore]
+class _Reader(io.RawIOBase):
+    """The library's own reader cannot be buffered: its `seek` returns nothing."""
+
+    def __init__(self, file: Any) -> None:
+        self._file, self._position = file, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        origin = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: len(self._file)}
+        self._position = origin[whence] + offset
+        return self._position
+
+    def _next(self, most: int) -> bytes:
+        size = min(most, len(self._file) - self._position)
+        content: bytes = self._file.read_range(self._position, size) if size > 0 else b""
+        self._position += len(content)
+        return content
+
+    def readall(self) -> bytes:
+        return self._next(len(self._file))
+
+    def readinto(self, buffer: Any) -> int:
+        content = self._next(len(buffer))
+        buffer[: len(content)] = content
+        return len(content)
+
+
+class _Hdfs(HdfsFileSystem):
     cachable = False
 
     @classmethod
@@ -16,10 +50,10 @@ class _Hdfs(HdfsFileSystem):  # type: ignore[misc,unused-ignore]
     def mv(self, path1: str, path2: str, **_options: Any) -> None:
         self.client.rename(path1, path2, True)
 
-    def _open(self, path: str, mode: str = "rb", **options: Any) -> Any:  # type: ignore[override]
-        if mode == "xb":
-            return super()._open(path, "wb", overwrite=False)  # type: ignore[no-untyped-call,unused-ignore]
-        return super()._open(path, mode, **options)  # type: ignore[no-untyped-call,unused-ignore]
+    def open(self, path: str, mode: str = "rb", block_size: int = 1 << 16, **_options: Any) -> Any:
+        if mode == "rb":
+            return io.BufferedReader(_Reader(self.client.read(path)), block_size)
+        return self._open(path, "wb", overwrite=mode != "xb")
 
 
 class _Viewfs(_Hdfs):
