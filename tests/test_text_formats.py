@@ -47,6 +47,8 @@ CSV_FORMS = {
     "german thousands": spelt(german, sep=";", decimal=","),
     "swiss thousands": spelt(lambda n: f"{n:,.2f}".replace(",", "'"), sep=";"),
     "currency": spelt(lambda n: f"${n:,.2f}" if n > 0 else f"(${-n:,.2f})"),
+    "trailing minus": spelt(lambda n: f"{-n}-" if n < 0 else n),
+    "nul padding": CLEAN.replace("Oslo", "Oslo\0\0", 9).encode(),
     "crlf": lines_of(HEADER, *LINES, end="\r\n"),
     "cr": lines_of(HEADER, *LINES, end="\r"),
     "no final newline": CLEAN.rstrip().encode(),
@@ -209,8 +211,9 @@ def test_json_lines(tmp_path, clean):
 def test_workbook(tmp_path, clean):
     path = tmp_path / "t.xlsx"
     with pd.ExcelWriter(path) as book:
-        FRAME.to_excel(book, sheet_name="Data", index=False, startrow=2)
-        book.sheets["Data"]["A1"] = "Customers"
+        pd.DataFrame({"Cover": ["page"]}).to_excel(book, sheet_name="Cover")
+        FRAME.to_excel(book, sheet_name="Data", index=False, startrow=2, startcol=2)
+        book.sheets["Data"]["C1"] = "Customers"
         FRAME[:60].to_excel(book, sheet_name="Half", index=False)
     assert_like(rank(path), clean)
     assert rank(path, input__sheet="Half")["rows"] == 60

@@ -50,8 +50,9 @@ def test_huge_integers_stay_distinct(tmp_path, base):
     assert told_apart(tmp_path, [base, base + 1, base + 2, ""])[0] == bits_of(1, 1, 1, 1)
 
 
-def test_iso_dates_are_ordered(tmp_path):
-    days = [f"2026-{month:02}-15" for month in range(1, 13)]
+@pytest.mark.parametrize("form", ["2026-{:02}-15", "2026/{:02}/15 10:30", "15.{:02}.2026"])
+def test_dates_are_ordered(tmp_path, form):
+    days = [form.format(month) for month in range(1, 13)]
     assert told_apart(tmp_path, days, selection__bins=3)[0] == bits_of(4, 4, 4)
 
 

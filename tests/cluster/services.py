@@ -5,7 +5,7 @@ import os
 import socket
 import subprocess
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from urllib.request import urlopen
 
 import psutil
@@ -39,6 +39,15 @@ def wait_for(what, check, seconds=240, pause=0.3):
             problem = error
         time.sleep(pause)
     raise TimeoutError(f"Gave up waiting for {what}; last error: {problem!r}")
+
+
+def stage_processes(ancestor):
+    """The JVM and the Python driver of each running stage."""
+    found = []
+    for process in psutil.Process(ancestor).children(recursive=True):
+        with suppress(psutil.Error):
+            found += [process] * any(word.endswith("run_stage.py") for word in process.cmdline())
+    return found
 
 
 class Daemons(ExitStack):

@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
-import psutil
 import pytest
 import yaml
 
@@ -18,7 +17,7 @@ from infosift.processes import supervised
 from infosift.stages.history import History
 from infosift.stages.results import evaluation_of, selection_of
 from infosift.store import files
-from tests.cluster.services import QUICK_JVM, wait_for
+from tests.cluster.services import QUICK_JVM, stage_processes, wait_for
 from tests.helpers import customers, new_run, rank, run_stages, write_csv, write_libsvm
 
 pytestmark = pytest.mark.cluster
@@ -81,9 +80,9 @@ def test_the_dag_survives_a_killed_driver_and_equals_the_local_run(tmp_path, hdf
 
         wait_for("the third pick", has_three_picks, 900, pause=0.05)
         assert process.poll() is None, process.stdout.read()
-        for child in psutil.Process(process.pid).children(recursive=True):
-            if any(word.endswith("run_stage.py") for word in child.cmdline()):
-                child.kill()
+        jvm, driver = stage_processes(process.pid)
+        jvm.kill()
+        driver.kill()
         output = process.communicate(timeout=900)[0]
     assert process.returncode == 0, output
     rounds = [

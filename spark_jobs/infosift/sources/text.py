@@ -3,6 +3,7 @@
 import codecs
 import io
 import lzma
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ from infosift.store import files
 PIECE_BYTES = 32 << 20
 _HEAD_BYTES = 1 << 16
 _HEAD_LINES = 8
+_BINARY = re.compile(rb"[\x02-\x08\x0e-\x19]|\0{200}")  # a few NULs may be padding
 _MAGIC = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zstd"} | {
     b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)
 }
@@ -146,7 +148,7 @@ def read_head(uri: str, encoding: str | None, least_lines: int = 0) -> Head:
         start = stream.read(_HEAD_BYTES)
         form = TextForm(compression, _encoding_of(start, encoding), False)
         if form.encoding == "utf-8":
-            if b"\0" in start[:4096]:
+            if b"\0" in start[:4096] and _BINARY.search(start[:4096]):
                 raise InputError(
                     f"{uri} is not a text file in a known format. Set --format or --encoding."
                 )

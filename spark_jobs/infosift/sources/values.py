@@ -17,7 +17,7 @@ MISSING_WORDS = (
     *("?", "#N/A", "#NA", "<NA>", "\\N", "-", ".", "#DIV/0!", "#VALUE!", "#NUM!"),
 )
 _MISSING = "(?i)^(" + "|".join(map(re.escape, MISSING_WORDS)) + ")$"
-_PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
+_PADDING = "\0 \t\r\n\u00a0\u202f\u200b\ufeff"
 _SIGN_AND_UNIT = "^([-+]?)[$€£¥]?[ \u00a0]?(.*?)[ \u00a0\u202f]?[%$€£¥]?$"
 _ISO_TIME = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?)?$"
 _GAPS = "'’ \u00a0\u202f"
@@ -55,10 +55,16 @@ def trimmed(words: pa.Array) -> pa.Array:
 
 
 def _bare(words: pa.Array) -> pa.Array:
-    """Without currency or percent signs, and with the plain minus."""
+    """Without currency or percent signs, and with a plain minus in front."""
     words = pc.replace_substring(words, "\u2212", "-")
-    words = pc.replace_substring_regex(words, r"^\((.*)\)$", r"-\1")
+    words = pc.replace_substring_regex(words, r"^\((.*)\)$|^(.+)-$", r"-\1\2")
     return pc.replace_substring_regex(words, _SIGN_AND_UNIT, r"\1\2")
+
+
+def _as_iso(words: pa.Array) -> pa.Array:
+    """2026/01/31 and 31.01.2026 as 2026-01-31. Forms such as 01/02/2026 are ambiguous and stay."""
+    words = pc.replace_substring_regex(words, r"^(\d{4})/(\d\d)/(\d\d)\b", r"\1-\2-\3")
+    return pc.replace_substring_regex(words, r"^(\d\d)\.(\d\d)\.(\d{4})\b", r"\3-\2-\1")
 
 
 def _matches(words: pa.Array, pattern: str) -> Array:
@@ -83,7 +89,7 @@ def classify(words: pa.Array, decimal: str) -> WordKinds:
         return WordKinds(missing, nothing, nothing, nothing)
     bare = _bare(words)
     own, other = _matches(bare, _PATTERNS[decimal]), _matches(bare, _PATTERNS[_OTHER_MARK[decimal]])
-    number = own | _matches(words, _ISO_TIME)
+    number = own | _matches(_as_iso(words), _ISO_TIME)
     return WordKinds(missing, number, other & ~own, own & other & _matches(bare, ","))
 
 
@@ -97,6 +103,7 @@ def to_numbers(column: pa.Array, decimal: str) -> pa.Array:
     )
     digits = pc.replace_substring_regex(digits, rf"^\+|[{_OTHER_MARK[decimal]}{_GAPS}]", "")
     digits = pc.replace_substring(digits, decimal, ".")
+    words = _as_iso(words)
     is_time = pc.match_substring_regex(words, _ISO_TIME)
     if pc.any(is_time).as_py():
         moments = _moments(words, is_time)

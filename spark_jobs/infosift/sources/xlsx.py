@@ -14,19 +14,20 @@ from infosift.sources.base import Piece, Split
 from infosift.sources.csv import CsvReader
 from infosift.sources.csv_dialect import sniff
 from infosift.sources.locate import InputFile
+from infosift.sources.names import folded
 from infosift.store import files
 
 
 class XlsxReader(CsvReader):
     def split(self, file: InputFile, split_bytes: int) -> list[Split]:
-        return [Split(file)]
+        return [Split(file, decimal=self.options.decimal or ".")]
 
     def read(self, split: Split, as_text: frozenset[str]) -> Iterator[Piece]:
         uri = split.file.uri
         notes: list[str] = []
         lines = self._sheet_lines(uri, notes)
         options = self.options.model_copy(
-            update={"delimiter": ",", "decimal": ".", "backslash_escapes": False}
+            update={"delimiter": ",", "decimal": split.decimal, "backslash_escapes": False}
         )
         dialect = sniff(lines, uri, options)
         body = "".join(lines[dialect.lines_before :]).encode()
@@ -60,15 +61,19 @@ class XlsxReader(CsvReader):
         except Exception as error:  # openpyxl passes on whatever its XML and zip layers raise
             raise InputError(f"{uri} is not a readable .xlsx workbook ({error}).") from error
         width = max(map(len, rows), default=0)
-        out = io.StringIO()
-        csv.writer(out).writerows(row + [None] * (width - len(row)) for row in rows)
+        firsts = (next((at for at, v in enumerate(row) if v is not None), width) for row in rows)
+        margin, mark, out = min(firsts, default=0), self.options.decimal or ".", io.StringIO()
+        for row in rows:
+            cells = [repr(v).replace(".", mark) if isinstance(v, float) else v for v in row]
+            csv.writer(out).writerow((cells + [None] * (width - len(row)))[margin:])
         return [line + "\n" for line in out.getvalue().split("\n")]
 
     def _choose_sheet(self, book: Any, uri: str, notes: list[str]) -> Any:
         sheets = {sheet.title: sheet for sheet in book.worksheets}
         wanted = self.options.sheet
         if wanted is None:
-            wanted = next(name for name, sheet in sheets.items() if sheet.sheet_state == "visible")
+            visible = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"]
+            wanted = next((name for name in visible if self._has_label(sheets[name])), visible[0])
             if len(sheets) > 1:
                 notes.append(f"Read the sheet {wanted!r} of {uri}. --sheet chooses another.")
         if wanted not in sheets:
@@ -77,3 +82,7 @@ class XlsxReader(CsvReader):
                 f"Its sheets are {list_some(list(sheets))}."
             )
         return sheets[wanted]
+
+    def _has_label(self, sheet: Any) -> bool:
+        top = sheet.iter_rows(max_row=30, values_only=True)
+        return folded(self.options.label or "") in (folded(str(v)) for row in top for v in row)
