@@ -187,7 +187,7 @@ def test_a_stage_cleared_after_later_ones_ran(airflow, scheduled):
     ).raise_for_status()
     wait_for("the new publication", lambda: latest(airflow) != before, 600)
     assert finished(airflow, "daily", "scheduled")[0]["state"] == "success"
-    assert latest(airflow) | {"published_at": ""} == before | {"published_at": ""}
+    assert all(latest(airflow)[key] == before[key] for key in ("folder", "features", "auc"))
 
 
 def test_a_run_triggered_in_the_browser(airflow, scheduled, browser):

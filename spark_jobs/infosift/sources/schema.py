@@ -69,10 +69,12 @@ def needs_decimal_comma(scans: list[Scanned]) -> bool:
 
 def _label(reader: Reader, names: list[str], parts: list[PartFacts]) -> str:
     is_libsvm = parts[0].sparse is not None and parts[0].sparse.name is None
-    wanted = None if is_libsvm else reader.options.label
+    wanted = reader.options.label
+    if is_libsvm or wanted is None:
+        wanted = reader.default_label
     if not reader.needs_label:
         return wanted if wanted is not None and wanted in names else ""
-    return find_label(reader.default_label if wanted is None else wanted, names)
+    return find_label(wanted, names)
 
 
 def _partition_keys(parts: list[PartFacts], names: list[str]) -> dict[str, bool]:
