@@ -31,7 +31,7 @@ def main() -> None:
     add("--data", type=Path, default=Path(".cache/benchmarks"), help="where generated data goes")
     add("--reference", type=Path, default=Path("../shared/reference"), help="the public data sets")
     add("--cores", type=int, nargs="+", default=[1, 2], help="for 'cores'")
-    add("--rows", type=int, nargs="+", default=[200_000, 2_000_000, 8_000_000], help="for 'cores'")
+    add("--rows", type=int, nargs="+", default=[200_000, 2_000_000], help="for 'cores'")
     add("--fraction", type=float, default=1.0, help="of a paper shape's rows")
     add("--file", help="a paper shape's real data, in place of synthetic")
     add("--label", default="label", help="the label column of --file")
@@ -41,7 +41,7 @@ def main() -> None:
     add("--fast-mrmr", type=Path, help="a built fast-mrmr program")
     add("--feast", type=Path, help="a built libFSToolbox shared library")
     add("--peer-python", type=Path, help="a Python with peers from PyPI (default: this one)")
-    add("--peer-seconds", type=float, default=120, help="each peer's time limit")
+    add("--peer-seconds", type=float, default=50, help="each peer's time limit")
     options = parser.parse_args()
     options.data, options.reference = options.data.absolute(), options.reference.absolute()
 

@@ -55,7 +55,9 @@ def mrmr_selection(columns: Any, label: Any, k: int) -> Selector:
     session = (
         SparkSession.builder.master("local[*]").config("spark.ui.enabled", "false").getOrCreate()
     )
-    frame = session.read.parquet(f"{sys.argv[2]}/data").cache()
+    stored = session.read.parquet(f"{sys.argv[2]}/data")
+    # It passes over one-byte columns.
+    frame = stored.select([stored[name].cast("int") for name in stored.columns]).cache()
     frame.count()
     return lambda: [
         name[1:] for name in mrmr.spark.mrmr_classif(frame, k, "label", show_progress=False)

@@ -80,6 +80,8 @@ def _library(name: str, folder: str, options: Namespace) -> Timing:
         if process.returncode:
             raise RuntimeError(f"{name} failed; run it to see why: {' '.join(command)}")
         seconds, picks = json.loads(process.stdout.read().splitlines()[-1])
+        if len(picks) < K:
+            raise RuntimeError(f"{name} picked only {len(picks)} features")
         return seconds, picks
 
 

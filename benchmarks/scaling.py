@@ -66,12 +66,12 @@ def sequential_against_distributed(options: Namespace) -> None:
     for cores in options.cores:
         with ThreadEngine(cores) as threads:
             _seconds(folders[0], 2, "jmi", threads)
-            times[f"{cores} threads"] = [_seconds(data, 50, "jmi", threads) for data in folders]
+            times[f"threads: {cores}"] = [_seconds(data, 50, "jmi", threads) for data in folders]
         with spark_engine(f"local[{cores}]") as spark:
             _seconds(folders[0], 10, "jmi", spark)
             times[f"local[{cores}]"] = [_seconds(data, 50, "jmi", spark) for data in folders]
     for at, shape in enumerate(shapes):
-        figure = ", ".join(f"{name}: {seconds[at]:.1f} s" for name, seconds in times.items())
+        figure = ", ".join(f"{seconds[at]:.1f} s ({name})" for name, seconds in times.items())
         report(f"From files to 50 jmi picks, {shape.rows:,} × 200", figure)
 
 

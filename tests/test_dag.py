@@ -96,6 +96,19 @@ def test_a_missing_connection_is_final_and_never_means_yarn(dag_file, tmp_path):
         dag.get_task("validate").execute(context_for(dag))
 
 
+def test_a_submit_that_did_nothing_is_retried(dag_file, tmp_path, monkeypatch):
+    from airflow.sdk.exceptions import AirflowException
+
+    from infosift_airflow import stage
+
+    monkeypatch.setattr(stage.StageOperator, "_is_cluster_mode", lambda self: False)
+    monkeypatch.setattr(stage.SparkSubmitOperator, "execute", lambda self, context: None)
+    (tmp_path / "t.csv").write_text("x,y\n1,2\n")
+    dag = dag_file["build"](settings_for(tmp_path / "t.csv", output=str(tmp_path / "out")))
+    with pytest.raises(AirflowException, match="ended without finishing"):
+        dag.get_task("validate").execute(context_for(dag))
+
+
 def test_changed_params_make_an_experiment(dag_file):
     from infosift_airflow.params import plan_for
 

@@ -59,8 +59,10 @@ class StageOperator(SparkSubmitOperator):
             except AirflowException:
                 _raise_reported(report)
                 raise
-            # Some cluster managers exit with 0 whatever became of the driver.
-            _raise_reported(report)
+            # Exit code 0 proves little after a kill, or under some cluster managers.
+            if not self._has_committed(run):
+                _raise_reported(report)
+                raise AirflowException("The Spark application ended without finishing its stage.")
             say(self, "done:")
 
     def on_kill(self) -> None:
@@ -80,6 +82,12 @@ class StageOperator(SparkSubmitOperator):
         if self.round_number is None:
             return not run.is_done(self.stage)
         return rounds.has_work(run, self.round_number)
+
+    def _has_committed(self, run: Run) -> bool:
+        if self.round_number is not None:
+            return not self._has_work(run)
+        manifest = run.checkpoint(self.stage).read()
+        return manifest is not None and manifest.fingerprint == run.fingerprint(self.stage)
 
     def _is_cluster_mode(self) -> bool:
         """Also refuses a missing connection, which the hook would take to mean YARN."""

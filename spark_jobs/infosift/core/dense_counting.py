@@ -1,5 +1,7 @@
 """Contingency tables of a dense candidate X against a pick J and the class Y (Algorithms 5, 6)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from infosift.core.arrays import Array
@@ -8,52 +10,67 @@ from infosift.core.layout import WORD, Layout
 from infosift.core.packing import MOST_SLICED_CODES, Columns, digits_for, read_dense
 from infosift.core.popcount import shared_bits
 
-_TILE_WORDS = 512  # both columns' expanded planes stay in the second-level cache
+_TILE_WORDS = 512  # both columns' planes stay in the second-level cache
 _TILE_ROWS = 4096
 
 
+class _Scratch(NamedTuple):
+    planes: Array  # products of digits, for X and for J
+    counts: Array
+    tiles: Array  # unpacked codes, for X and for J
+
+
 @inner_kernel
-def _expand_planes(words: Array, code_count: int, first: int, size: int, planes: Array) -> None:
-    """Turn binary digits into planes[code]: the rows that hold that code."""
-    digits = digits_for(code_count)
-    stride = len(words) // digits
-    top = words[(digits - 1) * stride + first :]
-    low, high = planes[0], planes[1 << (digits - 1)]
-    for i in range(size):
-        high[i] = top[i]
-        low[i] = ~top[i]
-    for digit in range(digits - 2, -1, -1):
-        bits = words[digit * stride + first :]
-        for code in range(0, code_count - (1 << digit), 2 << digit):
-            low, high = planes[code], planes[code + (1 << digit)]
+def _digit_start(words: Array, code_count: int, code: int) -> int:
+    """Where the stored plane starts, for a code that has a single binary digit."""
+    return digits_for(code) * (len(words) // digits_for(code_count))
+
+
+@inner_kernel
+def _make_products(words: Array, code_count: int, first: int, size: int, made: Array) -> None:
+    """For each code of several binary digits, the rows whose own code has them all."""
+    for code in range(3, code_count):
+        rest = code & (code - 1)
+        if rest:
+            left = words[_digit_start(words, code_count, rest) + first :]
+            left = made[rest] if rest & (rest - 1) else left
+            right, out = words[_digit_start(words, code_count, code - rest) + first :], made[code]
             for i in range(size):
-                high[i] = low[i] & bits[i]
-                low[i] &= ~bits[i]
+                out[i] = left[i] & right[i]
 
 
 @inner_kernel
 def _count_planes(
     x: Array, x_codes: int, j: Array, j_codes: int, first: int, words: int, weight: int,
-    planes: Array, table: Array,
+    scratch: _Scratch, table: Array,
 ) -> None:  # fmt: skip
-    """Add a segment to table[a, b] for a > 0 by AND and popcount; padding has a = 0."""
-    x_planes, j_planes = planes[0], planes[1]
-    if j_codes == 1:
-        j_planes[0, : min(words, _TILE_WORDS)] = ~np.uint64(0)
+    """Add a segment to table[a, b] for a > 0 by AND and popcount; padding has a = 0.
+
+    Counts rows that have at least the digits of a and b, which needs fewer planes to be made than
+    exact matches would, and then takes the larger codes out again by inclusion and exclusion.
+    """
+    counts, x_made, j_made = scratch.counts, scratch.planes[0], scratch.planes[1]
+    counts[:x_codes] = 0
     for start in range(first, first + words, _TILE_WORDS):
         size = min(_TILE_WORDS, first + words - start)
-        if x_codes == 2 and j_codes == 2:  # a digit is its own plane
-            left, right = x[start:], j[start:]
-            ones, both = shared_bits(left, left, size), shared_bits(left, right, size)
-            table[1, 0] += (ones - both) * weight
-            table[1, 1] += both * weight
-            continue
-        _expand_planes(x, x_codes, start, size, x_planes)
-        if j_codes > 1:
-            _expand_planes(j, j_codes, start, size, j_planes)
+        _make_products(x, x_codes, start, size, x_made)
+        _make_products(j, j_codes, start, size, j_made)
         for a in range(1, x_codes):
+            left = x_made[a] if a & (a - 1) else x[_digit_start(x, x_codes, a) + start :]
+            counts[a, 0] += shared_bits(left, left, size)
+            for b in range(1, j_codes):
+                right = j_made[b] if b & (b - 1) else j[_digit_start(j, j_codes, b) + start :]
+                counts[a, b] += shared_bits(left, right, size)
+    for digit in (1, 2, 4, 8):
+        for a in range(1, x_codes):
+            for b in range(j_codes - digit):
+                counts[a, b] -= 0 if b & digit else counts[a, b + digit]
+        for a in range(1, x_codes - digit):
             for b in range(j_codes):
-                table[a, b] += shared_bits(x_planes[a], j_planes[b], size) * weight
+                counts[a, b] -= 0 if a & digit else counts[a + digit, b]
+    for a in range(1, x_codes):
+        for b in range(j_codes):
+            table[a, b] += counts[a, b] * weight
 
 
 @kernel
@@ -81,26 +98,29 @@ def _count_bytes(
 @kernel
 def _count_segment(
     x: Array, x_codes: int, j: Array, j_codes: int, layout: Layout, segment: int,
-    planes: Array, tiles: Array, table: Array,
+    scratch: _Scratch, table: Array,
 ) -> None:  # fmt: skip
     first, rows, weight = layout.starts[segment], layout.sizes[segment], layout.weights[segment]
     if max(x_codes, j_codes) <= MOST_SLICED_CODES and not len(layout.row_weights):
         _count_planes(
             x.view(np.uint64), x_codes, j.view(np.uint64), j_codes,
-            first // WORD, (rows + WORD - 1) // WORD, weight, planes, table,
+            first // WORD, (rows + WORD - 1) // WORD, weight, scratch, table,
         )  # fmt: skip
     else:
-        _count_bytes(x, x_codes, j, j_codes, first, rows, weight, layout.row_weights, tiles, table)
+        _count_bytes(
+            x, x_codes, j, j_codes, first, rows, weight, layout.row_weights, scratch.tiles, table
+        )
 
 
 @kernel
-def _scratch() -> tuple[Array, Array]:
+def _scratch() -> _Scratch:
     # Planes start on a cache line, and the extra 8 words keep them from sharing cache sets.
     size = 2 * MOST_SLICED_CODES * (_TILE_WORDS + 8)
     words = np.empty(size + 8, np.uint64)
     first = -int64(words.ctypes.data) % 64 // 8
     planes = words[first : first + size].reshape(2, MOST_SLICED_CODES, _TILE_WORDS + 8)
-    return planes, np.empty((2, _TILE_ROWS), np.uint8)
+    counts = np.empty((MOST_SLICED_CODES, MOST_SLICED_CODES), np.int64)
+    return _Scratch(planes, counts, np.empty((2, _TILE_ROWS), np.uint8))
 
 
 @inner_kernel
@@ -121,10 +141,10 @@ def class_table(x: Array, x_codes: int, layout: Layout) -> Array:
     """int64 (classes + 1, codes): the weight of each code in each class, then in all."""
     classes = len(layout.class_totals)
     counts = np.zeros((classes + 1, x_codes), np.int64)
-    planes, tiles = _scratch()
+    scratch = _scratch()
     for segment in range(len(layout.starts)):
         table = counts[layout.classes[segment]].reshape(x_codes, 1)
-        _count_segment(x, x_codes, x[:0], int64(1), layout, segment, planes, tiles, table)
+        _count_segment(x, x_codes, x[:0], int64(1), layout, segment, scratch, table)
     for label in range(classes):
         counts[label, 0] = layout.class_totals[label]
         for code in range(1, x_codes):
@@ -145,7 +165,7 @@ def dense_entropies(
     """
     classes, segments = len(layout.class_totals), len(layout.starts)
     total = layout.class_totals.sum()
-    planes, tiles = _scratch()
+    scratch = _scratch()
     for i in range(len(features)):
         feature, pick = features[i], against[i]
         x = columns.data[columns.offsets[feature] : columns.offsets[feature + 1]]
@@ -157,7 +177,7 @@ def dense_entropies(
         pooled = np.zeros((x_codes, j_codes), np.int64)
         within_classes = 0.0
         for segment in range(segments):
-            _count_segment(x, x_codes, j, j_codes, layout, segment, planes, tiles, table)
+            _count_segment(x, x_codes, j, j_codes, layout, segment, scratch, table)
             label = layout.classes[segment]
             if segment + 1 == segments or layout.classes[segment + 1] != label:
                 within_classes += _conditional_surprise(table, j_totals[label * j_codes :])

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import pyarrow as pa
 
 from infosift.errors import InputError
 from infosift.sources import text
-from infosift.sources.base import BadLine, Piece, Reader, Split, unique_names
+from infosift.sources.base import Piece, Reader, Split, unique_names
+from infosift.sources.line_by_line import read_lines
 from infosift.sources.locate import InputFile
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
@@ -41,7 +43,9 @@ def _unquoted(cell: str) -> str:
     return re.sub(r"\\(.)", r"\1", cell[1:-1]) if cell[:1] in ("'", '"') else cell
 
 
-def _row(line: str, header: _Header) -> list[str | None]:
+def _row(line: str, header: _Header) -> list[str | None] | None:
+    if line.startswith("%"):
+        return None
     if line.startswith("{"):
         if "}" not in line or line.rpartition("}")[2].strip()[:1] not in ("", "%"):
             raise ValueError("a sparse row must end in }")
@@ -108,18 +112,8 @@ class ArffReader(Reader):
     def read(self, split: Split, as_text: frozenset[str]) -> Iterator[Piece]:
         header: _Header = split.detail
 
-        def parse(raw: bytes, _is_last: bool) -> tuple[Piece, int]:
-            notes: list[str] = []
-            rows, bad = [], []
-            lines = text.as_utf8(raw, split.file.uri, notes).decode().split("\n")
-            for number, line in enumerate(map(str.strip, lines), 1):
-                try:
-                    if line and not line.startswith("%"):
-                        rows.append(_row(line, header))
-                except ValueError as error:
-                    bad.append(BadLine(number, str(error), line))
+        def to_table(rows: list[list[str | None]]) -> pa.Table:
             columns = list(zip(*rows, strict=True)) or [()] * len(header.names)
-            table = pa.table([pa.array(column, pa.string()) for column in columns], header.names)
-            return Piece(table, None, bad, len(lines) - 1, notes=notes), len(raw)
+            return pa.table([pa.array(column, pa.string()) for column in columns], header.names)
 
-        return text.pieces(split, header.form, parse)
+        return read_lines(split, header.form, partial(_row, header=header), to_table)

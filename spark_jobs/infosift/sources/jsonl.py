@@ -7,7 +7,8 @@ from typing import Any
 import pyarrow as pa
 
 from infosift.sources import text
-from infosift.sources.base import BadLine, Piece, Reader, Split, check_width
+from infosift.sources.base import Piece, Reader, Split, check_width
+from infosift.sources.line_by_line import read_lines
 from infosift.sources.locate import InputFile
 
 # Numbers keep their spelling, and are then typed by the same rules as CSV cells.
@@ -50,19 +51,10 @@ class JsonLinesReader(Reader):
         return text.byte_splits(file, head.form, first, split_bytes)
 
     def read(self, split: Split, as_text: frozenset[str]) -> Iterator[Piece]:
-        def parse(raw: bytes, _is_last: bool) -> tuple[Piece, int]:
-            notes: list[str] = []
-            rows, bad = [], []
-            lines = text.as_utf8(raw, split.file.uri, notes).decode().split("\n")
-            for number, line in enumerate(map(str.strip, lines), 1):
-                try:
-                    if line and (row := _row(line)):
-                        rows.append(row)
-                except (ValueError, RecursionError) as error:
-                    bad.append(BadLine(number, str(error), line))
+        def to_table(rows: list[dict[str, str | None]]) -> pa.Table:
             names = list(dict.fromkeys(name for row in rows for name in row))
             check_width(len(names), split.file.uri)
             columns = [pa.array([row.get(name) for row in rows], pa.string()) for name in names]
-            return Piece(pa.table(columns, names), None, bad, len(lines) - 1, notes=notes), len(raw)
+            return pa.table(columns, names)
 
-        return text.pieces(split, split.detail, parse)
+        return read_lines(split, split.detail, _row, to_table)
