@@ -44,4 +44,5 @@ bench: setup
 	$(BIN)/python -m benchmarks quick $(BENCH_FLAGS)
 
 constraints: .venv/installed
-	$(BIN)/uv pip freeze --quiet --python $(BIN)/python --exclude-editable > constraints.txt
+	$(BIN)/uv pip compile --quiet --all-extras --no-annotate --no-header pyproject.toml \
+		--output-file constraints.txt
