@@ -7,7 +7,7 @@ KERNELS := $(wildcard spark_jobs/infosift/core/*.py) spark_jobs/infosift/sources
 .PHONY: setup demo test test-cluster lint bench constraints
 
 setup: .venv/compiled
-	@$(BIN)/python spark_jobs/infosift/cli/java.py
+	@$(BIN)/python -m infosift.cli.java
 
 .venv/installed: pyproject.toml constraints.txt
 	@test -n "$(PYTHON)" || { echo "infosift needs Python 3.11 or later; set PYTHON to one."; exit 1; }

@@ -1,6 +1,6 @@
-"""Finds a Java that Spark can use. Standard library only: set-up runs it before anything else.
+"""Finds a Java that Spark can use.
 
-As a script, it installs one if there is none and the package manager allows.
+Run as a module, it installs one if there is none and the package manager allows.
 """
 
 import os
