@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -19,6 +20,7 @@ ROOT = Path(__file__).parent.parent
 os.environ["INFOSIFT_HOME"] = str(ROOT / ".cache" / "home")
 os.environ["AIRFLOW_HOME"] = str(ROOT / ".cache" / "home" / "airflow-for-imports")
 os.environ.pop("INFOSIFT_PIPELINES", None)
+logging.getLogger("py4j").setLevel(logging.WARNING)  # it logs at exit, into a closed capture
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from infosift.errors import InputError, redact
-from infosift.pipelines import load_pipeline
+from infosift.pipelines import load_pipeline, name_from
 from infosift.stages.run import Plan
 
 SOUND = """description: Zürich
@@ -39,6 +39,8 @@ def test_a_file_saved_on_windows(tmp_path, encoding):
         ("  criterion: mrnr", "Did you mean 'mrmr'?"),
         ("  k: 0", "selection.k: 0 is neither a whole number of at least 1 nor 'auto'"),
         ("  bins: 300", "selection.bins: it should be less than or equal to 255, not 300"),
+        ("name: données", "name: 'données' cannot be a DAG's id"),
+        ("name: a..b", "name: 'a..b' cannot be a DAG's id"),
         ("  keep: []", "line 7: this key appears twice"),
         ("\tk: 5", "Indent with spaces"),
         ('output: "C:\\data"', "single quotes"),
@@ -59,6 +61,13 @@ def test_credentials_are_refused_and_never_echoed(tmp_path, uri):
     with pytest.raises(InputError, match="holds a credential") as caught:
         load(tmp_path, f"{SOUND}output: {uri}")
     assert "ter2" not in str(caught.value)
+
+
+def test_file_names_in_any_script_give_distinct_ascii_dag_ids():
+    assert name_from("mes données") == name_from("mes donne\u0301es") == "mes_donnees"
+    names = {name_from(text) for text in ("客户", "订单", "клиенты 1", "заказы 1", "", "caf\udce9")}
+    assert len(names) == 6
+    assert all(name.isascii() for name in names)
 
 
 def test_ordinary_uris_are_not_taken_for_credentials():

@@ -30,6 +30,16 @@ def _without_credentials(uri: str) -> str:
     return uri
 
 
+def _dag_id(name: str) -> str:
+    """Airflow accepts any script here, but its in-process API then fails to decode the id."""
+    if ".." in name or not re.fullmatch(r"\w[\w.-]{0,199}", name, re.ASCII):
+        raise ValueError(
+            f"{name!r:.60} cannot be a DAG's id. Use up to 200 ASCII letters, digits, "
+            "underscores, dashes and single dots"
+        )
+    return name
+
+
 def _as_text(value: Any) -> Any:
     """YAML reads the column name 2024 as a number."""
     return str(value) if type(value) is int else value
@@ -186,7 +196,7 @@ class Schedule(Group):
 class Settings(Group):
     """One pipeline."""
 
-    name: str = Field(default="infosift", pattern=r"^\w[\w.-]*$", max_length=200)
+    name: Annotated[str, AfterValidator(_dag_id)] = "infosift"
     description: str = ""
     input: Input
     output: Uri | None = None

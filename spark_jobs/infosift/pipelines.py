@@ -2,6 +2,8 @@
 
 import os
 import re
+import unicodedata
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +36,11 @@ def load_pipeline(path: Path) -> Settings:
 
 
 def name_from(text: str) -> str:
-    return re.sub(r"[^\w.-]+|\.\.+", "_", text).strip("_.-")[:100] or "infosift"
+    """A DAG id for a file's name. Accents are dropped, and other scripts become a short hash."""
+    letters = unicodedata.normalize("NFKD", text)
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    name = re.sub(r"[^\w.-]+|\.\.+", "_", plain, flags=re.ASCII).strip("_.-")[:100] or "infosift"
+    return name if plain.isascii() else f"{name}-{zlib.crc32(os.fsencode(letters)):08x}"
 
 
 def with_absolute_paths(settings: Settings, base: str = "", expand: bool = False) -> Settings:

@@ -114,6 +114,7 @@ class _Watcher:
 
     def _finish(self, outcome: str) -> None:
         self.progress.line(f"{self.task:<22}{outcome:<7}{time.monotonic() - self.started:6.1f} s")
+        self.progress("waiting for Airflow")
 
 
 def main(arguments: argparse.Namespace) -> int:
