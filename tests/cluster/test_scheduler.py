@@ -141,7 +141,8 @@ def test_a_scheduled_run_waits_for_its_data_and_publishes(airflow, scheduled):
     published = latest(airflow)
     assert published["logical_date"] == str(TODAY)
     assert set(published["features"]) > set(useful_signals(TODAY))
-    (event,) = airflow.get("/assets/events")["asset_events"]
+    # Airflow answers with an error for as long as the run that the event started is queued.
+    (event,) = wait_for("the event", lambda: airflow.get("/assets/events")["asset_events"])
     assert (event["extra"]["features"], event["extra"]["auc"]) == (
         published["features"],
         published["auc"],
