@@ -1,5 +1,6 @@
 """Runs one DAG to its end in this process, as `airflow dags test` does: python -m ... NAME DATE."""
 
+import gc
 import runpy
 import sys
 from datetime import datetime
@@ -15,4 +16,8 @@ def main(name: str, date: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    # Airflow builds millions of lasting objects at its start, and collections only revisit them.
+    gc.set_threshold(1_000_000)
+    code = main(*sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)

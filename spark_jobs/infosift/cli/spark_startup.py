@@ -54,8 +54,8 @@ def speed_up(environment: dict[str, str], short_jobs: bool) -> dict[str, str]:
     options = ["-Dspark.python.daemon.module=infosift.engines.preloading_daemon"]
     if (folder / "classes.jsa").exists():  # the JVM ignores an archive that does not fit
         options += [f"-XX:SharedArchiveFile={folder}/classes.jsa", "-Xlog:cds*=off"]
-    if short_jobs:  # the optimising compiler would not pay for itself
-        options += ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
+    if short_jobs:  # neither the optimising compiler nor twenty log lines a job would pay
+        options += ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Dspark.log.level=WARN"]
     return {
         "SPARK_HOME": str(folder),
         "SPARK_SUBMIT_OPTS": f"{shlex.join(options)} {environment['SPARK_SUBMIT_OPTS']}",

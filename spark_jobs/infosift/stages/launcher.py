@@ -6,7 +6,7 @@ import gc
 import sys
 import traceback
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from importlib import import_module
 
 from infosift.engines.base import Engine
@@ -66,7 +66,8 @@ def main(arguments: list[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     gc.disable()  # importing is most of a short stage, and collections slow it by a third
     try:
-        with SparkEngine() as engine:
+        # In client mode the JVM stops Spark as it exits; stopping it here would idle for a second.
+        with SparkEngine() if options.cluster_mode else nullcontext(SparkEngine()) as engine:
             if options.cluster_mode:  # YARN fails an application that never makes a context
                 engine.context  # noqa: B018
             run = Run.open(options.run, lambda message: print(MARK, message, flush=True))
