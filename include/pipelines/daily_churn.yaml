@@ -10,6 +10,8 @@ selection:
   criterion: jmi
 validation:
   suite: daily_churn
+evaluation:
+  thresholds: [1, 3]
 schedule:
   cron: "0 2 * * *"
   wait_minutes: 240

@@ -29,6 +29,7 @@ def _answer(selection: dict[str, Any], results: list[dict[str, Any]]) -> dict[st
         "baseline": baseline,
         "enough": enough,
         "more_may_help": enough == count and (baseline or 1.0) > best + _CLOSE_ENOUGH_AUC,
+        "tried_fewer": any(r["features"] < count for r in picked),
         "tolerance": _CLOSE_ENOUGH_AUC,
     }
 

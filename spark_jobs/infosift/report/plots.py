@@ -105,7 +105,7 @@ def heat_map(names: list[str], lower_triangle: list[list[float]]) -> Figure:
     side = max(3.1, 0.15 * count + 0.8)
     figure, axes = _axes(side + 1.7, side)
     image = axes.imshow(matrix[1:, :-1], cmap="Blues", vmin=0, interpolation="none", aspect="auto")
-    labels = [f"{_short(name)}  {rank}" for rank, name in enumerate(names[:count], 1)]
+    labels = [f"{rank}. {_short(name)}" for rank, name in enumerate(names[:count], 1)]
     size = 8.5 if count <= 20 else 7.5
     axes.set_yticks(range(count - 1), labels[1:], fontsize=size)
     axes.set_xticks(range(count - 1), [str(rank) for rank in range(1, count)], fontsize=size)

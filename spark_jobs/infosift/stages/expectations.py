@@ -115,6 +115,8 @@ def _outcome(suite: str, result: Any) -> Outcome:
     record, config = result.to_json_dict(), result.expectation_config
     found = record["result"]
     observed = found.get("observed_value")
+    if isinstance(observed, float):
+        observed = f"{observed:.10g}"
     if found.get("unexpected_count") is not None:
         examples = found.get("partial_unexpected_list", [])[:5]
         observed = f"{found['unexpected_count']:,} unexpected values"
