@@ -42,6 +42,7 @@ def _environment(pipelines: Path, port: int) -> dict[str, str]:
         "AIRFLOW__API__BASE_URL": base,
         "AIRFLOW__CORE__EXECUTION_API_SERVER_URL": f"{base}/execution/",
         "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": f"{_USER}:admin",
+        "AIRFLOW__DATABASE__SQL_ALCHEMY_CONNECT_ARGS": "infosift.cli.shared_sqlite.CONNECT_ARGS",
         # Each task starts a JVM that uses every core.
         "AIRFLOW__CORE__PARALLELISM": "3",
         "AIRFLOW__DAG_PROCESSOR__PARSING_PROCESSES": "1",
