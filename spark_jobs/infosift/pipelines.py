@@ -3,7 +3,6 @@
 import os
 import re
 import unicodedata
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from infosift.config import Settings, checked
 from infosift.errors import InputError
 from infosift.home import home, shipped
 from infosift.store import files
+from infosift.store.checkpoint import fingerprint_of
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 _TEXT_KEYS = ("label", "weight", "exclude", "categorical", "keep", "keys", "sheet", "name")
@@ -40,7 +40,7 @@ def name_from(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text)
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
     name = re.sub(r"[^\w.-]+|\.\.+", "_", plain, flags=re.ASCII).strip("_.-")[:100] or "infosift"
-    return name if plain.isascii() else f"{name}-{zlib.crc32(os.fsencode(letters)):08x}"
+    return name if plain.isascii() else f"{name}-{fingerprint_of(letters)[:8]}"
 
 
 def with_absolute_paths(settings: Settings, base: str = "", expand: bool = False) -> Settings:
