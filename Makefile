@@ -1,13 +1,13 @@
 PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
-KERNELS := $(wildcard spark_jobs/infosift/core/*.py) spark_jobs/infosift/sources/libsvm.py \
-	spark_jobs/infosift/sources/csv_records.py
+KERNELS := $(shell grep -rl --include="*.py" "core.compiled import" spark_jobs) \
+	spark_jobs/infosift/core/compiled.py
 
 .PHONY: setup demo test test-cluster lint bench constraints
 
 setup: .venv/compiled
-	@$(BIN)/python -m infosift.cli.java
+	@$(BIN)/python -m infosift.cli.embedded.java
 
 .venv/installed: pyproject.toml constraints.txt
 	@test -n "$(PYTHON)" || { echo "infosift needs Python 3.11 or later; set PYTHON to one."; exit 1; }

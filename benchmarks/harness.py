@@ -13,10 +13,10 @@ from typing import Any, TypeVar
 
 import psutil
 
-from infosift.config import Settings, checked, with_changes
 from infosift.engines.base import Engine
 from infosift.engines.threads import ThreadEngine
-from infosift.stages.select import select, throwaway_folder
+from infosift.runs.select import select, throwaway_folder
+from infosift.settings.models import Settings, checked, with_changes
 
 Result = TypeVar("Result")
 INFOSIFT = str(Path(sys.executable).with_name("infosift"))

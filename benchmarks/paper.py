@@ -8,11 +8,11 @@ from pathlib import Path
 
 from benchmarks.generators import Shape, found_planted, generate
 from benchmarks.harness import peak_memory, picked, report, settings_for, timed
-from infosift.cli.local_spark import spark_engine
+from infosift.cli.embedded.spark import spark_engine
+from infosift.runs.results import selection_of
+from infosift.runs.run import Plan, Run
+from infosift.runs.select import select, throwaway_folder
 from infosift.stages import redundancy
-from infosift.stages.results import selection_of
-from infosift.stages.run import Plan, Run
-from infosift.stages.select import select, throwaway_folder
 
 # Real ECBDL14 is mostly numbers of few digits, with some nominal and some finely valued columns.
 _MIXED = (100, 20, 100, 2, 20, 100, 5, 20, 100, 20, 3, 100, 20, 100, 10, 20, 100, 20, 100, 20, 0)

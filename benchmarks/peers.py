@@ -14,7 +14,7 @@ from benchmarks.generators import Shape, generate
 from benchmarks.harness import counting_seconds, picked, report, run_select, timed
 from benchmarks.targets import K, as_bytes
 from infosift.core.arrays import Array
-from infosift.processes import supervised
+from infosift.host.processes import supervised
 
 _SHAPE = Shape(2_000_000, 200)
 _LIBRARIES = {

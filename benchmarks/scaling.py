@@ -10,7 +10,7 @@ from typing import Any
 
 from benchmarks.generators import Shape, generate
 from benchmarks.harness import medians, peak_memory, report, run_select, timed
-from infosift.cli.local_spark import spark_engine
+from infosift.cli.embedded.spark import spark_engine
 from infosift.engines.threads import ThreadEngine
 
 _DENSE = Shape(200_000, 200)

@@ -23,9 +23,9 @@ from benchmarks.harness import (
     run_select,
     timed,
 )
-from infosift.cli.local_spark import spark_engine, spark_environment
+from infosift.cli.embedded.spark import spark_engine, spark_environment
 from infosift.core.arrays import Array
-from infosift.home import shipped
+from infosift.host.home import shipped
 
 K = 50
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from infosift.stages.launcher import main
+from infosift.runs.launcher import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -34,7 +34,7 @@ def reference():
 @pytest.fixture(scope="session")
 def spark_engine():
     """One Spark for all tests."""
-    from infosift.cli.local_spark import spark_environment
+    from infosift.cli.embedded.spark import spark_environment
     from infosift.engines.spark import SparkEngine
 
     with pytest.MonkeyPatch.context() as patch:

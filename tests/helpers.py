@@ -10,11 +10,12 @@ import pandas as pd
 import pytest
 
 from infosift.cli.main import main
-from infosift.config import Settings, checked, with_changes
 from infosift.engines.threads import ThreadEngine
-from infosift.stages import launcher, publish, rounds
-from infosift.stages.run import MODELS, Plan, Run
-from infosift.stages.select import select, throwaway_folder
+from infosift.runs import launcher, rounds
+from infosift.runs.run import MODELS, Plan, Run
+from infosift.runs.select import select, throwaway_folder
+from infosift.settings.models import Settings, checked, with_changes
+from infosift.stages import publish
 
 
 def settings_for(path, **changes):

@@ -11,8 +11,8 @@ import pytest
 from pydantic import BaseModel
 
 from infosift.cli.main import build_parser
-from infosift.config import Settings
-from infosift.pipelines import load_pipeline
+from infosift.settings.models import Settings
+from infosift.settings.pipeline_file import load_pipeline
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -5,10 +5,10 @@ from typing import Any
 
 from airflow.sdk import DAG, Asset, CronTriggerTimetable
 
-from infosift.config import Settings
 from infosift.errors import InputError
-from infosift.home import pipelines_folder
-from infosift.pipelines import load_pipeline, pipeline_files
+from infosift.host.home import pipelines_folder
+from infosift.settings.models import Settings
+from infosift.settings.pipeline_file import load_pipeline, pipeline_files
 from infosift_airflow.params import trigger_params
 
 

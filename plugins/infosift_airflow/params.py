@@ -6,11 +6,11 @@ from typing import Any
 
 from airflow.sdk import Param
 
-from infosift.config import Settings
 from infosift.core.criteria import NAMES
 from infosift.errors import InputError
-from infosift.pipelines import with_absolute_paths
-from infosift.stages.run import Plan
+from infosift.runs.run import Plan
+from infosift.settings.models import Settings
+from infosift.settings.pipeline_file import with_absolute_paths
 
 _NAMES_LIST = {
     "type": ["array", "null"],

@@ -7,8 +7,8 @@ from airflow.configuration import conf
 from airflow.sdk import Asset, AssetAlias, BaseOperator, BaseOperatorLink, Context
 from airflow.sdk.exceptions import AirflowFailException
 
-from infosift.config import Settings
 from infosift.report.text import evaluation_lines, ranking_lines
+from infosift.settings.models import Settings
 from infosift_airflow.tasks import running, say
 
 REPORT_KEY = "report"

@@ -5,7 +5,7 @@ import runpy
 import sys
 from datetime import datetime
 
-from infosift.home import shipped
+from infosift.host.home import shipped
 
 
 def main(name: str, date: str) -> int:

@@ -8,13 +8,13 @@ from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOpe
 from airflow.sdk import BaseHook, Context, TaskGroup, chain
 from airflow.sdk.exceptions import AirflowException, AirflowNotFoundException
 
-from infosift.config import Settings
 from infosift.errors import InputError
-from infosift.home import shipped
-from infosift.processes import stop
-from infosift.stages import rounds
-from infosift.stages.launcher import failure_uri
-from infosift.stages.run import MODELS, Run
+from infosift.host.home import shipped
+from infosift.host.processes import stop
+from infosift.runs import rounds
+from infosift.runs.launcher import failure_uri
+from infosift.runs.run import MODELS, Run
+from infosift.settings.models import Settings
 from infosift.store import files
 from infosift_airflow.tasks import running, say
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from airflow.sdk.exceptions import AirflowFailException
 
-from infosift.config import Settings
 from infosift.errors import InputError, printable, redact
-from infosift.stages.launcher import MARK, describe_failure
-from infosift.stages.run import Run
+from infosift.runs.launcher import MARK, describe_failure
+from infosift.runs.run import Run
+from infosift.settings.models import Settings
 from infosift_airflow.params import plan_for
 
 

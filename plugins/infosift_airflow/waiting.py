@@ -4,10 +4,10 @@ from typing import Any
 
 from airflow.sdk import BaseSensorOperator, Context
 
-from infosift.config import Settings
 from infosift.errors import InputError, list_some
+from infosift.runs.run import DATE_FIELD, Plan
+from infosift.settings.models import Settings
 from infosift.sources.locate import find
-from infosift.stages.run import DATE_FIELD, Plan
 from infosift.store import files
 from infosift_airflow.tasks import running, say
 

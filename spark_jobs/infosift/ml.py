@@ -13,13 +13,13 @@ from pyspark.sql import Column, DataFrame, functions
 
 from infosift.engines.spark import SparkEngine
 from infosift.errors import InputError
-from infosift.estimators import LABEL, WEIGHT, SelectionWarning, estimator_settings, warn_all
-from infosift.ml_params import SelectorParams, with_accessors
-from infosift.sources.ingest import ingest
+from infosift.estimators.shared import LABEL, WEIGHT, SelectionWarning, estimator_settings, warn_all
+from infosift.estimators.spark_params import SelectorParams, with_accessors
+from infosift.runs.select import select, throwaway_folder
+from infosift.sources.formats.through_spark import write_frame
+from infosift.sources.ingest.reading import ingest
 from infosift.sources.names import find_name, matching
-from infosift.sources.table import Table
-from infosift.sources.through_spark import write_frame
-from infosift.stages.select import select, throwaway_folder
+from infosift.sources.table.description import Table
 from infosift.store.checkpoint import FORMAT_VERSION, check_version
 
 __all__ = ["InfoSelector", "InfoSelectorModel", "SelectionWarning"]

@@ -17,11 +17,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from infosift.core.arrays import Array
 from infosift.engines.threads import ThreadEngine
 from infosift.errors import InputError
-from infosift.estimators import LABEL, WEIGHT, SelectionWarning, estimator_settings, warn_all
+from infosift.estimators.shared import LABEL, WEIGHT, SelectionWarning, estimator_settings, warn_all
+from infosift.runs.select import select, throwaway_folder
 from infosift.sources.arrow import value_type
-from infosift.sources.memory import VECTOR, from_memory
+from infosift.sources.ingest.memory import VECTOR, from_memory
 from infosift.sources.values import classify, is_numeric, to_numbers
-from infosift.stages.select import select, throwaway_folder
 
 __all__ = ["InfoSelector", "SelectionWarning"]
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from infosift.config import Settings, checked
-from infosift.core.sparse_encoding import encode_by_column
+from infosift.core.coding.sparse_encoding import encode_by_column
 from infosift.engines.threads import ThreadEngine
-from infosift.stages.select import select
+from infosift.runs.select import select
+from infosift.settings.models import Settings, checked
 
 _SAMPLES = {
     "dense.csv": "y,text,small,wide,real,gap\n"

@@ -10,8 +10,8 @@ from urllib.request import urlopen
 
 import psutil
 
-from infosift.cli.local_spark import spark_environment
-from infosift.processes import supervised
+from infosift.cli.embedded.spark import spark_environment
+from infosift.host.processes import supervised
 from infosift.store import files
 from tests.conftest import ROOT
 

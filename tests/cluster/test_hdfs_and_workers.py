@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 import yaml
 
-from infosift.cli.local_spark import spark_environment
+from infosift.cli.embedded.spark import spark_environment
 from infosift.engines.spark import SparkEngine
 from infosift.errors import InputError
-from infosift.processes import supervised
-from infosift.stages.history import History
-from infosift.stages.results import evaluation_of, selection_of
+from infosift.host.processes import supervised
+from infosift.publishing.history import History
+from infosift.runs.results import evaluation_of, selection_of
 from infosift.store import files
 from tests.cluster.services import QUICK_JVM, stage_processes, wait_for
 from tests.helpers import customers, new_run, rank, run_stages, write_csv, write_libsvm

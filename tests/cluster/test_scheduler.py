@@ -15,8 +15,8 @@ import psutil
 import pytest
 import yaml
 
-from infosift.examples import useful_signals, write_day
-from infosift.processes import supervised
+from infosift.cli.example_data import useful_signals, write_day
+from infosift.host.processes import supervised
 from infosift.store import files
 from tests.cluster.services import QUICK_JVM, free_port, stage_processes, wait_for
 

@@ -17,9 +17,10 @@ import pytest
 from infosift.cli.main import build_parser
 from infosift.config import Settings
 from infosift.engines.threads import ThreadEngine
-from infosift.pipelines import load_pipeline
-from infosift.stages import launcher, publish
-from infosift.stages.run import Run
+from infosift.runs import launcher
+from infosift.runs.run import Run
+from infosift.settings.pipeline_file import load_pipeline
+from infosift.stages import publish
 from infosift.store.lock import local_lock
 from tests.conftest import ROOT
 from tests.helpers import cli, names, run_stages

@@ -27,7 +27,7 @@ def _add_engine(parser: argparse.ArgumentParser) -> None:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from infosift.cli import options
+    from infosift.settings import flags as options
 
     parser = _Parser(
         prog="infosift",
@@ -93,10 +93,10 @@ def _terminate(_signal: int, _frame: object) -> NoReturn:
 
 def _dispatch(words: list[str]) -> int:
     if words[:1] == ["airflow"]:
-        return int(import_module("infosift.cli.ui").pass_through(words[1:]))
+        return int(import_module("infosift.cli.commands.ui").pass_through(words[1:]))
     gc.disable()  # importing is most of a small job, and collections slow it by a third
     arguments = build_parser().parse_args(words)
-    command = import_module(f"infosift.cli.{arguments.command}")
+    command = import_module(f"infosift.cli.commands.{arguments.command}")
     if arguments.command == "select":
         import_module("infosift.core.compiled").start_runtime()
     gc.freeze()

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from infosift.engines.base import Engine
 from infosift.engines.threads import ThreadEngine
 from infosift.errors import InputError
-from infosift.home import home
-from infosift.sources.ingest import BAD_ROWS_FILE
+from infosift.host.home import home
+from infosift.sources.ingest.reading import BAD_ROWS_FILE
 from infosift.store import files
 
 
@@ -24,7 +24,7 @@ def open_engine(arguments: argparse.Namespace) -> Iterator[Engine]:
             "On a cluster, add --work-dir with a folder that every executor can reach, "
             "such as hdfs://namenode/tmp."
         )
-    from infosift.cli.local_spark import spark_engine
+    from infosift.cli.embedded.spark import spark_engine
 
     with spark_engine(arguments.master) as spark:
         yield spark

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from infosift.core.arrays import Array, expand_ranges, slices
+from infosift.core.counting.measures import Counter, Picks, entropy
 from infosift.core.criteria import FOLD_STARTS, TIE, Criterion, Pairs
-from infosift.core.measures import Counter, Picks, entropy
 from infosift.errors import InputError
 
 _MARGIN = TIE + 1e-11  # a tie, and the rounding error of a bound

@@ -5,10 +5,10 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from infosift.config import Settings
 from infosift.errors import redact
 from infosift.report import plots
 from infosift.report.text import MODEL_NAMES, bits
+from infosift.settings.models import Settings
 
 _CLOSE_ENOUGH_AUC = 0.005
 _MOST_TABLE_ROWS = 500

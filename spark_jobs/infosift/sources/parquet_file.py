@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from infosift.errors import InputError
-from infosift.sources.base import unique_names
+from infosift.sources.formats.base import unique_names
 from infosift.store import files
 
 _STRINGS = {pa.string(), pa.large_string()}

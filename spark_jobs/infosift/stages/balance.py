@@ -10,11 +10,11 @@ from infosift.core.arrays import Array
 from infosift.core.layout import Layout, arrange, make_layout
 from infosift.engines.base import Engine
 from infosift.errors import InputError, counted, list_some
-from infosift.sources.labels import UNLABELLED, Labels, read_labels, read_weights
-from infosift.sources.table import Table
+from infosift.runs.run import Run
+from infosift.sources.table.description import Table
+from infosift.sources.table.labels import UNLABELLED, Labels, read_labels, read_weights
 from infosift.sources.values import MISSING_WORDS
-from infosift.stages.rows import load_table
-from infosift.stages.run import Run
+from infosift.stages.read import load_table
 from infosift.store.arrays import ArrayFile, read_slice, write_arrays
 
 _SEGMENTS = ("segment_sizes", "segment_weights", "segment_classes", "position_weights")

@@ -10,20 +10,27 @@ from typing import Any
 
 import numpy as np
 
+from infosift.checkpoints.blocks import write_block
 from infosift.core.arrays import Array, starts_of
-from infosift.core.binning import METHODS
-from infosift.core.encoding import Binning, Categories, Encoder
-from infosift.core.packing import SPARSE, Columns, join_columns
-from infosift.core.packing import Column as Packed
+from infosift.core.coding.binning import METHODS
+from infosift.core.coding.encoding import Binning, Categories, Encoder
+from infosift.core.coding.packing import SPARSE, Columns, join_columns
+from infosift.core.coding.packing import Column as Packed
 from infosift.engines.base import Engine, Workspace
 from infosift.errors import InputError, counted, list_some
-from infosift.sources.loading import Chunks, ColumnReader, Words, numbers_of, read_entries, words_of
-from infosift.sources.table import Column, Table
+from infosift.runs.run import Run
+from infosift.sources.table.description import Column, Table
+from infosift.sources.table.loading import (
+    Chunks,
+    ColumnReader,
+    Words,
+    numbers_of,
+    read_entries,
+    words_of,
+)
 from infosift.sources.values import MISSING_WORDS
 from infosift.stages.balance import Balanced
-from infosift.stages.blocks import write_block
-from infosift.stages.rows import load_table
-from infosift.stages.run import Run
+from infosift.stages.read import load_table
 from infosift.store import files
 from infosift.store.arrays import ArrayFile
 from infosift.store.checkpoint import StoredFile, store_bytes
@@ -167,7 +174,7 @@ def _is_id_like(words: Words, found: Categories) -> bool:
 def _encode_entries(
     job: _Job, share: _Share, _written: _Written
 ) -> tuple[Array, Columns, Array, Array]:
-    from infosift.core.sparse_encoding import encode_bucket, join_blocks
+    from infosift.core.coding.sparse_encoding import encode_bucket, join_blocks
 
     table, vector, layout = job.table, job.table.vector, job.balanced.layout()
     assert vector is not None and share.buckets is not None

@@ -9,12 +9,12 @@ import numpy as np
 from infosift.core.arrays import Array
 from infosift.core.statistics import macro_auc
 from infosift.engines.base import Engine, Workspace
-from infosift.sources.table import Table
+from infosift.evaluation.models import Fitted, Model, TrainingRows, make_model
+from infosift.evaluation.one_hot import Codebook, indicators, load_codebook
+from infosift.runs.run import Run
+from infosift.sources.table.description import Table
 from infosift.stages.balance import Balanced
-from infosift.stages.models import Fitted, Model, TrainingRows, make_model
-from infosift.stages.one_hot import Codebook, indicators, load_codebook
-from infosift.stages.rows import load_table
-from infosift.stages.run import Run
+from infosift.stages.read import load_table
 from infosift.store import files
 
 

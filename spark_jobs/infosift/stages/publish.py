@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal
 
-from infosift.config import Publishing
 from infosift.engines.threads import ThreadEngine
-from infosift.stages.history import History, Record, moment_of
-from infosift.stages.results import best_auc, evaluation_of, selection_of
-from infosift.stages.retention import remove_old_checkpoints
-from infosift.stages.run import MODELS, Run
+from infosift.publishing.history import History, Record, moment_of
+from infosift.publishing.retention import remove_old_checkpoints
+from infosift.runs.results import best_auc, evaluation_of, selection_of
+from infosift.runs.run import MODELS, Run
+from infosift.settings.models import Publishing
 from infosift.store import files
 from infosift.store.checkpoint import FORMAT_VERSION
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from infosift.engines.base import Engine
 from infosift.errors import InputError
-from infosift.sources.export import export_columns
+from infosift.runs.run import Run
 from infosift.sources.names import find_name, matching
-from infosift.sources.table import Table
-from infosift.stages.rows import load_table
-from infosift.stages.run import Run
+from infosift.sources.table.description import Table
+from infosift.sources.table.export import export_columns
+from infosift.stages.read import load_table
 from infosift.store import files
 from infosift.store.checkpoint import StoredFile
 

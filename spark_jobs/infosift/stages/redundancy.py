@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from infosift.checkpoints.blocks import Block, blocks_of
 from infosift.core.criteria import Criterion, make_criterion
 from infosift.core.layout import Layout
 from infosift.core.search import Candidate
 from infosift.core.statistics import ChanceTest
 from infosift.engines.base import Engine
 from infosift.errors import InputError, counted, list_some, printable
-from infosift.sources.table import Table
-from infosift.stages import insight
+from infosift.runs.rounds import PickLog, picks_after
+from infosift.runs.run import Run
+from infosift.search import insight
+from infosift.search.greedy import Greedy
+from infosift.search.shard import Pick
+from infosift.sources.table.description import Table
 from infosift.stages.balance import Balanced
-from infosift.stages.blocks import Block, blocks_of
-from infosift.stages.greedy import Greedy
-from infosift.stages.rounds import PickLog, picks_after
-from infosift.stages.rows import load_table
-from infosift.stages.run import Run
-from infosift.stages.shard import Pick
+from infosift.stages.read import load_table
 from infosift.store.checkpoint import damage_in
 
 _LEAK_SHARE = 0.85  # binning can cost a perfect predictor a tenth of the label's entropy

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from infosift.checkpoints.blocks import Block, blocks_of
+from infosift.core.counting.measures import Counter, entropy
 from infosift.core.criteria import TIE
-from infosift.core.measures import Counter, entropy
 from infosift.engines.base import Engine, Shared, Workspace
+from infosift.runs.run import Run
 from infosift.stages.balance import Balanced
-from infosift.stages.blocks import Block, blocks_of
-from infosift.stages.run import Run
 from infosift.store.arrays import ArrayFile, write_arrays
 
 _STRONGEST = 200

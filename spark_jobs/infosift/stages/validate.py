@@ -2,11 +2,12 @@
 
 from infosift.engines.base import Engine
 from infosift.errors import InputError
-from infosift.stages import expectations, rows
-from infosift.stages.profile import profile
-from infosift.stages.run import Run
+from infosift.runs.run import Run
+from infosift.stages import read as rows
 from infosift.store import files
 from infosift.store.checkpoint import FORMAT_VERSION, store_bytes
+from infosift.validation import expectations
+from infosift.validation.profile import profile
 
 
 def run(run: Run, engine: Engine) -> None:

@@ -1,0 +1,1 @@
+"""What stages leave for later stages, and how it is read."""

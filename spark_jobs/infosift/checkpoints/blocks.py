@@ -1,0 +1,62 @@
+"""The block format: some features' packed columns, with the edges that made their codes."""
+
+import os
+import shutil
+from dataclasses import dataclass
+from typing import Any
+
+from infosift.core.arrays import Array
+from infosift.core.coding.packing import Column, Columns
+from infosift.core.compiled import readonly
+from infosift.store import files
+from infosift.store.arrays import ArrayFile, map_arrays, read_slice, write_arrays
+from infosift.store.checkpoint import Manifest
+from infosift.store.lock import local_lock
+
+
+@dataclass(frozen=True)
+class Block:
+    number: int
+    folder: str
+    file: ArrayFile
+
+    @property
+    def features(self) -> int:
+        return self.file.length("index")
+
+    def read(self, name: str, start: int = 0, end: int = -1) -> Array:
+        return read_slice(self.folder, self.file, name, start, end)
+
+    def column(self, slot: int) -> Column:
+        """Reads only this column's bytes."""
+        start, end = self.read("offsets", slot, slot + 2)
+        facts = (self.read(name, slot, slot + 1)[0] for name in ("forms", "code_counts", "entries"))
+        return Column(self.read("data", start, end), *map(int, facts))
+
+    def copies_folder(self, scratch: str) -> str:
+        return f"{scratch}/blocks-{files.base_name(self.folder)}"
+
+    def open(self, scratch: str) -> tuple[Array, Columns]:
+        """Feature indices and columns, memory-mapped. A remote block is copied to scratch once."""
+        path = uri = f"{self.folder}/{self.file.name}"
+        if not files.is_local(uri):
+            path = f"{self.copies_folder(scratch)}/{self.file.name}"
+            with local_lock(f"{path}.lock"):
+                if not os.path.exists(path):
+                    with files.open_file(uri) as source, files.replacing(path) as target:
+                        shutil.copyfileobj(source, target, files.CHUNK_BYTES)
+        arrays = map_arrays(path, self.file)
+        return arrays["index"], Columns(*(readonly(arrays[name]) for name in Columns._fields))
+
+
+def write_block(
+    folder: str, number: int, index: Array, columns: Columns, edges: Array, edge_counts: Array
+) -> ArrayFile:
+    arrays = {"index": index, **columns._asdict(), "edges": edges, "edge_counts": edge_counts}
+    return write_arrays(folder, f"block-{number:05}.arrow", arrays)
+
+
+def blocks_of(manifest: Manifest) -> list[Block]:
+    """One per entry of a checkpoint's `blocks`; also used for the files that accompany blocks."""
+    listed: list[dict[str, Any]] = manifest.summary["blocks"]
+    return [Block(at, manifest.folder, ArrayFile(**file)) for at, file in enumerate(listed)]

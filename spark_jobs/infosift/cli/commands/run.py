@@ -1,0 +1,166 @@
+"""`infosift run`: the whole DAG once, on embedded Airflow."""
+
+import argparse
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+import yaml
+
+from infosift.cli.embedded import airflow
+from infosift.cli.embedded.spark import log_file, spark_environment
+from infosift.cli.terminal import Progress, warn
+from infosift.core.criteria import make_criterion
+from infosift.errors import InputError, printable
+from infosift.host.home import home
+from infosift.host.processes import supervised
+from infosift.report.text import evaluation_lines, ranking_lines
+from infosift.runs.launcher import MARK
+from infosift.runs.run import Plan, Run
+from infosift.settings.flags import changes_from
+from infosift.settings.models import Settings, checked, with_changes
+from infosift.settings.pipeline_file import load_pipeline, name_from, with_absolute_paths
+from infosift.store import files
+from infosift.store.checkpoint import fingerprint_of
+from infosift.store.lock import local_lock
+
+_SMALL_INPUT_BYTES = 32 << 20
+_EVENT = re.compile(
+    re.escape(MARK) + r" (?:(start|done|refused|failed|rejected|results|error|warning):\s?)?(.*)"
+)
+_EXIT_CODES = {"refused": 2, "rejected": 3}
+
+
+def _settings(arguments: argparse.Namespace) -> Settings:
+    changes, path = changes_from(arguments), Path(arguments.data)
+    if path.suffix.lower() in (".yaml", ".yml"):
+        settings = load_pipeline(path).changed(changes)
+    else:
+        stem = re.sub(r"\.[a-zA-Z]\w*(\.(gz|bz2|xz|zst))?$", "", path.name)
+        name = name_from(path.parent.name if "*" in stem else stem)
+        raw = {"name": name, "input": {"path": arguments.data}, "output": f"infosift-output/{name}"}
+        settings = checked(Settings, with_changes(raw, changes))
+    # Someone is watching: do not wait for late data, or for long before a retry.
+    return with_absolute_paths(settings).changed(
+        {
+            "schedule": {"wait_minutes": 0},
+            "retry_delay_seconds": min(settings.retry_delay_seconds, 3),
+            "spark.connection": "infosift_embedded",
+        }
+    )
+
+
+def _moment(text: str | None) -> datetime:
+    try:
+        day = date.fromisoformat(text) if text else datetime.now(UTC).date()
+    except ValueError:
+        raise InputError(f"--date must look like 2026-01-31, not {text!r}.") from None
+    if day > datetime.now(UTC).date():  # Airflow would wait for it
+        raise InputError(f"--date {day} is in the future; dates are in UTC.")
+    return datetime(day.year, day.month, day.day, tzinfo=UTC)
+
+
+@contextmanager
+def _only_run_of(plan: Plan) -> Iterator[None]:
+    key = fingerprint_of(plan.settings.output, plan.settings.name, plan.date_text)
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(local_lock(str(home() / "locks" / key), wait=False))
+        except BlockingIOError:
+            raise InputError(
+                f"{plan.settings.name} is already running for {plan.date_text} into the same "
+                "output. Wait for it, or choose another --out."
+            ) from None
+        yield
+
+
+@dataclass
+class _Watcher:
+    """Turns the tasks' marked log lines into one line per stage."""
+
+    progress: Progress
+    task: str = ""
+    started: float = 0.0
+    results: str | None = None
+    verdict: str = ""
+    failure: tuple[str, str, str] | None = None  # task, kind, message
+
+    def read(self, line: str) -> None:
+        if (match := _EVENT.search(line)) is None:
+            return
+        kind, text = match.group(1), re.sub(r"\s+\[airflow\.task[^]]*\].*$", "", match.group(2))
+        if kind == "start":
+            self.task, self.started = text, time.monotonic()
+            self.progress(text)
+        elif kind is None:
+            self.progress(f"{self.task}: {text}")
+        elif kind == "results":
+            self.results = text
+        elif kind == "done":
+            self.verdict = text
+            self._finish("reused" if text.startswith("nothing to do") else "ok")
+            if self.failure and self.failure[0] == self.task:
+                self.failure = None
+        elif kind in ("refused", "failed", "rejected"):
+            self.failure = (self.task, kind, text)
+            self._finish("FAILED")
+
+    def _finish(self, outcome: str) -> None:
+        self.progress.line(f"{self.task:<22}{outcome:<7}{time.monotonic() - self.started:6.1f} s")
+        self.progress("waiting for Airflow")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    settings, master = _settings(arguments), arguments.master or "local[*]"
+    plan = Plan(settings=settings, logical_date=_moment(arguments.date))
+    if not settings.spark.py_files:
+        make_criterion(settings.selection.criterion)
+    size = sum(file.size for file in Run(plan, "").find_input())  # a typo need not wait for Airflow
+    spark = spark_environment(master, short_jobs=size < _SMALL_INPUT_BYTES)
+    log = log_file(settings.name)
+
+    # A database of its own lets runs overlap with each other and with `infosift ui`.
+    with _only_run_of(plan), tempfile.TemporaryDirectory(prefix="infosift-airflow-") as folder:
+        airflow.copy_empty_database(Path(folder))
+        Path(folder, "pipeline.yaml").write_text(yaml.safe_dump(settings.model_dump(mode="json")))
+        environment = airflow.airflow_environment(Path(folder), Path(folder)) | spark
+        environment["AIRFLOW_CONN_INFOSIFT_EMBEDDED"] = airflow.connection_to(master)
+        command = [sys.executable, "-m", "infosift_airflow.run_once"]
+        command += [settings.name, plan.logical_date.isoformat()]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        with (
+            Progress() as progress,
+            log.open("w", buffering=1) as output,
+            supervised(command, env=environment, **pipes) as process,
+        ):
+            watcher = _Watcher(progress)
+            progress("starting Airflow")
+            for line in process.stdout or ():
+                output.write(line)
+                watcher.read(line)
+            succeeded = process.wait() == 0
+
+    if watcher.results:
+        _show(watcher.results, watcher.verdict if succeeded else "")
+    if succeeded:
+        return 0
+    task, kind, message = watcher.failure or ("Airflow", "failed", "It stopped unexpectedly.")
+    print(f"infosift: error in {task}: {message}\nThe log is {log}", file=sys.stderr)
+    return _EXIT_CODES.get(kind, 1)
+
+
+def _show(folder: str, verdict: str) -> None:
+    selection = files.read_json(f"{folder}/selection.json")
+    for warning in selection["warnings"]:
+        warn(warning)
+    evaluation = evaluation_lines(files.read_json(f"{folder}/evaluation.json"))
+    lines = ["", *ranking_lines(selection), "", *evaluation, ""]
+    lines += [verdict] if verdict else []
+    print("\n".join([*lines, f"Report: {printable(folder)}/report.html"]))

@@ -1,0 +1,1 @@
+"""Airflow, Spark and Java on one machine."""

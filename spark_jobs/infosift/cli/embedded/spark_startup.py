@@ -1,0 +1,92 @@
+"""Optional ways to start local Spark sooner. INFOSIFT_FAST_START=0 turns them all off.
+
+Nothing here changes the installed pyspark, and whatever cannot be prepared is left out.
+"""
+
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from infosift.host.home import home
+from infosift.store.checkpoint import fingerprint_of
+from infosift.store.lock import local_lock
+
+# Touches the classes that the stages load, so that the JVM can archive them.
+_TRAINING_JOB = """
+import sys
+from pyspark.ml.classification import NaiveBayes
+from pyspark.ml.linalg import Vectors
+from pyspark.mllib.classification import SVMWithSGD
+from pyspark.mllib.util import MLUtils
+from pyspark.sql import SparkSession
+spark, folder = SparkSession.builder.getOrCreate(), "file://" + sys.argv[1]
+context = spark.sparkContext
+shared = context.broadcast("(1,(2,[0],[1]))")
+context.parallelize([0, 1], 2).cache().map(lambda _: shared.value).saveAsTextFile(folder + "/t")
+SVMWithSGD.train(MLUtils.loadLabeledPoints(context, folder + "/t"), iterations=2)
+rows = [(float(n), Vectors.sparse(2, [n], [1.0])) for n in (0, 1)]
+spark.createDataFrame(rows, ["label", "features"]).write.parquet(folder + "/p")
+NaiveBayes().fit(spark.read.parquet(folder + "/p")).theta
+spark.stop()
+"""
+
+
+def speed_up(environment: dict[str, str], short_jobs: bool) -> dict[str, str]:
+    installed, java = Path(environment["SPARK_HOME"]), Path(environment["JAVA_HOME"])
+    stamps = [(str(path), path.stat().st_mtime) for path in (installed / "jars", java / "release")]
+    folder = home() / "spark" / fingerprint_of(stamps)[:12]
+    if any(char.isspace() for char in str(folder)):  # Spark's scripts split their paths on spaces
+        return {}
+    try:
+        with local_lock(f"{folder}.lock"):
+            if not (folder / "prepared").exists():
+                print("Preparing Spark for quick starts (once) ...", file=sys.stderr)
+                _mirror_without_zip(installed, folder)
+                _archive_classes(environment | {"SPARK_HOME": str(folder)}, folder)
+                (folder / "prepared").touch()
+    except OSError:
+        return {}
+
+    options = ["-Dspark.python.daemon.module=infosift.engines.preloading_daemon"]
+    if (folder / "classes.jsa").exists():  # the JVM ignores an archive that does not fit
+        options += [f"-XX:SharedArchiveFile={folder}/classes.jsa", "-Xlog:cds*=off"]
+    if short_jobs:  # neither the optimising compiler nor twenty log lines a job would pay
+        options += ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Dspark.log.level=WARN"]
+    return {
+        "SPARK_HOME": str(folder),
+        "SPARK_SUBMIT_OPTS": f"{shlex.join(options)} {environment['SPARK_SUBMIT_OPTS']}",
+        "SPARK_LAUNCHER_OPTS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+    }
+
+
+def _mirror_without_zip(installed: Path, folder: Path) -> None:
+    """A Spark home of links. Without pyspark.zip, Python uses the installed bytecode instead of
+    compiling pyspark anew in every process."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in ("bin", "jars"):
+        (folder / name).unlink(missing_ok=True)
+        (folder / name).symlink_to(installed / name)
+
+
+def _archive_classes(environment: dict[str, str], folder: Path) -> None:
+    with tempfile.TemporaryDirectory(dir=folder) as scratch, suppress(subprocess.SubprocessError):
+        Path(scratch, "job.py").write_text(_TRAINING_JOB)
+        options = f"-XX:ArchiveClassesAtExit={scratch}/classes.jsa -XX:TieredStopAtLevel=1"
+        subprocess.run(
+            [folder / "bin/spark-submit", "--master", "local[1]", "job.py", scratch],
+            env={
+                **os.environ,
+                **environment,
+                "SPARK_SUBMIT_OPTS": f"{options} -Dspark.ui.enabled=false",
+            },
+            cwd=scratch,
+            capture_output=True,
+            timeout=600,
+            check=True,
+        )
+        with suppress(FileNotFoundError):
+            os.replace(f"{scratch}/classes.jsa", folder / "classes.jsa")

@@ -1,0 +1,183 @@
+"""From (feature, row, value) entries to packed columns (Algorithm 7). Zeros are never stored."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from infosift.core.arrays import BUCKET_BITS, Array, starts_of
+from infosift.core.coding.binning import MDLP, MOST_BINS, encode, fit_edges
+from infosift.core.coding.encoding import Binning
+from infosift.core.coding.packing import SPARSE, Columns, choose_form, packed_size, write_dense
+from infosift.core.compiled import int64, kernel, readonly
+from infosift.core.layout import WORD, Layout
+
+
+class SparseBlock(NamedTuple):
+    features: Array  # int32: the non-constant ones among those given
+    columns: Columns
+    edges: Array  # float64, all features' end to end
+    edge_counts: Array  # uint8 per feature
+
+
+@kernel
+def stable_order(keys: Array, key_count: int) -> tuple[Array, Array]:
+    """A counting sort of int32 keys: the int32 order, and where each key's run starts in it."""
+    starts = np.zeros(key_count + 2, np.int64)
+    for key in keys:
+        starts[key + 2] += 1
+    for key in range(key_count):
+        starts[key + 2] += starts[key + 1]
+    order = np.empty(len(keys), np.int32)
+    for i in range(len(keys)):
+        order[starts[keys[i] + 1]] = i
+        starts[keys[i] + 1] += 1
+    return order, starts[:-1]
+
+
+@kernel
+def _fit_columns(
+    starts: Array, positions: Array, values: Array, layout: Layout, bins: Array, method: int,
+    evidence: float,
+) -> tuple[Array, Array, Array, Array, Array]:  # fmt: skip
+    """Codes of the entries; and per column its code count, non-zero codes and edges."""
+    columns, total = len(starts) - 1, layout.class_totals.sum()
+    zero_rows = len(layout.class_totals) if method == MDLP else 1
+    room = (starts[1:] - starts[:-1]).max() + zero_rows
+    some, weights, classes = np.empty(room), np.empty(room, np.int64), np.empty(room, np.int16)
+    codes, found = np.empty(len(values), np.uint8), np.empty(MOST_BINS)
+    code_counts, entries = np.ones(columns, np.int16), np.zeros(columns, np.int32)
+    edges, edge_counts, edge_end = np.empty(len(values)), np.zeros(columns, np.uint8), 0
+    for column in range(columns):
+        start, end = starts[column], starts[column + 1]
+        for label in range(zero_rows):
+            some[label], classes[label] = 0.0, label
+            weights[label] = layout.class_totals[label] if method == MDLP else total
+        size = zero_rows
+        for entry in range(start, end):
+            segment = layout.segment_of_word[positions[entry] // WORD]
+            some[size], classes[size] = values[entry], layout.classes[segment]
+            has_own = len(layout.row_weights) > 0
+            weights[size] = (
+                layout.row_weights[positions[entry]] if has_own else layout.weights[segment]
+            )
+            weights[classes[size] if method == MDLP else 0] -= weights[size]
+            size += 1
+        count = fit_edges(
+            some[:size], weights[:size], classes[:size], bins[column], method, evidence, found
+        )
+        encode(values[start:end], found[:count], codes[start:end])
+        has_code_zero, highest = weights[:zero_rows].sum() > 0, 0
+        for entry in range(start, end):
+            entries[column] += codes[entry] > 0
+            has_code_zero |= codes[entry] == 0
+            highest = max(highest, codes[entry])
+        if has_code_zero and highest:
+            code_counts[column], edge_counts[column] = highest + 1, count
+            for edge in range(count):
+                edges[edge_end + edge] = found[edge]
+            edge_end += count
+    return codes, code_counts, entries, edges[:edge_end].copy(), edge_counts
+
+
+@kernel
+def _pack_columns(
+    starts: Array, ends: Array, positions: Array, codes: Array, code_counts: Array, entries: Array,
+    position_count: int,
+) -> tuple[Array, Array, Array]:  # fmt: skip
+    forms, offsets = np.empty(len(starts), np.uint8), np.zeros(len(starts) + 1, np.int64)
+    for column in range(len(starts)):
+        code_count, stored = int64(code_counts[column]), entries[column]
+        forms[column] = choose_form(code_count, stored, position_count)
+        size = packed_size(forms[column], code_count, stored, position_count)
+        offsets[column + 1] = offsets[column] + size
+    data = np.zeros(offsets[-1], np.uint8)
+    words = data.view(np.uint32)
+    for column in range(len(starts)):
+        if forms[column] == SPARSE:
+            word, byte = offsets[column] // 4, offsets[column] + 4 * entries[column]
+            for entry in range(starts[column], ends[column]):
+                if codes[entry]:
+                    words[word], data[byte] = positions[entry], codes[entry]
+                    word, byte = word + 1, byte + 1
+        else:
+            spread = np.zeros(position_count, np.uint8)
+            for entry in range(starts[column], ends[column]):
+                spread[positions[entry]] = codes[entry]
+            out = data[offsets[column] : offsets[column + 1]]
+            write_dense(spread, int64(code_counts[column]), out)
+    return data, offsets, forms
+
+
+@kernel
+def _sorted_entries(
+    features: Array, positions: Array, values: Array, layout: Layout, shift: int
+) -> tuple[Array, Array, Array, Array]:
+    """Sort by `features >> shift`, then position: the features, their starts and entries."""
+    segments, keys = np.empty(len(features), np.int32), np.empty(len(features), np.int32)
+    for i in range(len(features)):
+        segments[i] = layout.segment_of_word[positions[i] // WORD]
+    by_segment, _ = stable_order(segments, len(layout.starts))
+    for i in range(len(features)):
+        keys[i] = features[by_segment[i]] >> shift
+    order, _ = stable_order(keys, keys.max() + 1)
+    present, starts, count = np.empty_like(keys), np.empty(len(keys) + 1, np.int64), 0
+    sorted_positions, sorted_values = np.empty_like(positions), np.empty_like(values)
+    for i in range(len(order)):
+        entry = by_segment[order[i]]
+        sorted_positions[i], sorted_values[i] = positions[entry], values[entry]
+        if count == 0 or present[count - 1] != features[entry]:
+            present[count], starts[count] = features[entry], i
+            count += 1
+    starts[count] = len(order)
+    return present[:count], starts[: count + 1], sorted_positions, sorted_values
+
+
+def encode_bucket(
+    features: Array, positions: Array, values: Array, layout: Layout, binning: Binning,
+    unbinned: Array,
+) -> SparseBlock:  # fmt: skip
+    """Pack the training entries of one bucket, given in source row order within each feature.
+
+    A bucket is small enough to sort in cache. Features in `unbinned` keep up to 255 values apart.
+    """
+    present, starts, positions, values = _sorted_entries(
+        features, positions, values.astype(np.float64), layout, BUCKET_BITS
+    )
+    bins = np.where(np.isin(present, unbinned), MOST_BINS, binning.bins)
+    codes, code_counts, entries, edges, edge_counts = _fit_columns(
+        starts, positions, values, layout, bins, binning.method, binning.evidence
+    )
+    usable = np.flatnonzero(code_counts > 1)
+    code_counts, entries = code_counts[usable], entries[usable]
+    packed = _pack_columns(
+        starts[usable], starts[usable + 1], positions, codes, code_counts, entries,
+        len(layout.segment_of_word) * WORD,
+    )  # fmt: skip
+    columns = Columns(*map(readonly, (*packed, code_counts, entries)))
+    return SparseBlock(present[usable], columns, edges, edge_counts[usable])
+
+
+def join_blocks(blocks: list[SparseBlock]) -> SparseBlock:
+    def joined(arrays: Iterable[Array]) -> Array:
+        return np.concatenate(list(arrays))
+
+    parts = [block.columns for block in blocks]
+    columns = Columns(*map(joined, zip(*parts, strict=True)))
+    offsets = starts_of(joined(np.diff(part.offsets) for part in parts))
+    return SparseBlock(
+        joined(block.features for block in blocks),
+        columns._replace(offsets=offsets),
+        joined(block.edges for block in blocks),
+        joined(block.edge_counts for block in blocks),
+    )
+
+
+@kernel
+def encode_by_column(values: Array, columns: Array, edges: Array, edge_starts: Array) -> Array:
+    """The code of each value under the edges of its own column."""
+    codes = np.empty(len(values), np.uint8)
+    for i in range(len(values)):
+        own = edges[edge_starts[columns[i]] : edge_starts[columns[i] + 1]]
+        encode(values[i : i + 1], own, codes[i : i + 1])
+    return codes

@@ -1,0 +1,1 @@
+"""From packed columns to contingency tables and entropies."""

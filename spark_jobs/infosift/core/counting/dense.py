@@ -1,0 +1,189 @@
+"""Contingency tables of a dense candidate X against a pick J and the class Y (Algorithms 5, 6)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from infosift.core.arrays import Array
+from infosift.core.coding.packing import MOST_SLICED_CODES, Columns, digits_for, read_dense
+from infosift.core.compiled import inner_kernel, int64, kernel, surprise
+from infosift.core.counting.popcount import shared_bits
+from infosift.core.layout import WORD, Layout
+
+_TILE_WORDS = 512  # both columns' planes stay in the second-level cache
+_TILE_ROWS = 4096
+
+
+class _Scratch(NamedTuple):
+    planes: Array  # products of digits, for X and for J
+    counts: Array
+    tiles: Array  # unpacked codes, for X and for J
+
+
+@inner_kernel
+def _digit_start(words: Array, code_count: int, code: int) -> int:
+    """Where the stored plane starts, for a code that has a single binary digit."""
+    return digits_for(code) * (len(words) // digits_for(code_count))
+
+
+@inner_kernel
+def _make_products(words: Array, code_count: int, first: int, size: int, made: Array) -> None:
+    """For each code of several binary digits, the rows whose own code has them all."""
+    for code in range(3, code_count):
+        rest = code & (code - 1)
+        if rest:
+            left = words[_digit_start(words, code_count, rest) + first :]
+            left = made[rest] if rest & (rest - 1) else left
+            right, out = words[_digit_start(words, code_count, code - rest) + first :], made[code]
+            for i in range(size):
+                out[i] = left[i] & right[i]
+
+
+@inner_kernel
+def _count_planes(
+    x: Array, x_codes: int, j: Array, j_codes: int, first: int, words: int, weight: int,
+    scratch: _Scratch, table: Array,
+) -> None:  # fmt: skip
+    """Add a segment to table[a, b] for a > 0 by AND and popcount; padding has a = 0.
+
+    Counts rows that have at least the digits of a and b, which needs fewer planes to be made than
+    exact matches would, and then takes the larger codes out again by inclusion and exclusion.
+    """
+    counts, x_made, j_made = scratch.counts, scratch.planes[0], scratch.planes[1]
+    counts[:x_codes] = 0
+    for start in range(first, first + words, _TILE_WORDS):
+        size = min(_TILE_WORDS, first + words - start)
+        _make_products(x, x_codes, start, size, x_made)
+        _make_products(j, j_codes, start, size, j_made)
+        for a in range(1, x_codes):
+            left = x_made[a] if a & (a - 1) else x[_digit_start(x, x_codes, a) + start :]
+            counts[a, 0] += shared_bits(left, left, size)
+            for b in range(1, j_codes):
+                right = j_made[b] if b & (b - 1) else j[_digit_start(j, j_codes, b) + start :]
+                counts[a, b] += shared_bits(left, right, size)
+    for digit in (1, 2, 4, 8):
+        for a in range(1, x_codes):
+            for b in range(j_codes - digit):
+                counts[a, b] -= 0 if b & digit else counts[a, b + digit]
+        for a in range(1, x_codes - digit):
+            for b in range(j_codes):
+                counts[a, b] -= 0 if a & digit else counts[a + digit, b]
+    for a in range(1, x_codes):
+        for b in range(j_codes):
+            table[a, b] += counts[a, b] * weight
+
+
+@kernel
+def _count_bytes(
+    x: Array, x_codes: int, j: Array, j_codes: int, first: int, rows: int, weight: int,
+    row_weights: Array, tiles: Array, table: Array,
+) -> None:  # fmt: skip
+    """Add a segment to table[a, b], one row at a time."""
+    cells = table.reshape(-1)
+    stride = np.uint64(j_codes)
+    for start in range(first, first + rows, _TILE_ROWS):
+        size = min(_TILE_ROWS, first + rows - start)
+        left, right = tiles[0][: (size + 7) // 8 * 8], tiles[1][: (size + 7) // 8 * 8]
+        read_dense(x, x_codes, start, left)
+        read_dense(j, j_codes, start, right)
+        if len(row_weights):
+            weights = row_weights[start:]
+            for i in range(size):
+                cells[left[i] * stride + right[i]] += weights[i]
+        else:
+            for i in range(size):
+                cells[left[i] * stride + right[i]] += weight
+
+
+@kernel
+def _count_segment(
+    x: Array, x_codes: int, j: Array, j_codes: int, layout: Layout, segment: int,
+    scratch: _Scratch, table: Array,
+) -> None:  # fmt: skip
+    first, rows, weight = layout.starts[segment], layout.sizes[segment], layout.weights[segment]
+    if max(x_codes, j_codes) <= MOST_SLICED_CODES and not len(layout.row_weights):
+        _count_planes(
+            x.view(np.uint64), x_codes, j.view(np.uint64), j_codes,
+            first // WORD, (rows + WORD - 1) // WORD, weight, scratch, table,
+        )  # fmt: skip
+    else:
+        _count_bytes(
+            x, x_codes, j, j_codes, first, rows, weight, layout.row_weights, scratch.tiles, table
+        )
+
+
+@kernel
+def _scratch() -> _Scratch:
+    # Planes start on a cache line, and the extra 8 words keep them from sharing cache sets.
+    size = 2 * MOST_SLICED_CODES * (_TILE_WORDS + 8)
+    words = np.empty(size + 8, np.uint64)
+    first = -int64(words.ctypes.data) % 64 // 8
+    planes = words[first : first + size].reshape(2, MOST_SLICED_CODES, _TILE_WORDS + 8)
+    counts = np.empty((MOST_SLICED_CODES, MOST_SLICED_CODES), np.int64)
+    return _Scratch(planes, counts, np.empty((2, _TILE_ROWS), np.uint8))
+
+
+@inner_kernel
+def _conditional_surprise(table: Array, totals: Array) -> float:
+    """Total weight × H(X|J), with row a = 0 derived from each code of J's total."""
+    bits = 0.0
+    for b in range(table.shape[1]):
+        rest = totals[b]
+        for a in range(1, table.shape[0]):
+            bits += surprise(table[a, b], totals[b])
+            rest -= table[a, b]
+        bits += surprise(rest, totals[b])
+    return bits
+
+
+@kernel
+def class_table(x: Array, x_codes: int, layout: Layout) -> Array:
+    """int64 (classes + 1, codes): the weight of each code in each class, then in all."""
+    classes = len(layout.class_totals)
+    counts = np.zeros((classes + 1, x_codes), np.int64)
+    scratch = _scratch()
+    for segment in range(len(layout.starts)):
+        table = counts[layout.classes[segment]].reshape(x_codes, 1)
+        _count_segment(x, x_codes, x[:0], int64(1), layout, segment, scratch, table)
+    for label in range(classes):
+        counts[label, 0] = layout.class_totals[label]
+        for code in range(1, x_codes):
+            counts[label, 0] -= counts[label, code]
+        for code in range(x_codes):
+            counts[classes, code] += counts[label, code]
+    return counts
+
+
+@kernel
+def dense_entropies(
+    columns: Columns, features: Array, picks: Array, pick_offsets: Array, pick_code_counts: Array,
+    against: Array, layout: Layout, out: Array,
+) -> None:  # fmt: skip
+    """out[i] = H(X|J), H(X|J,Y) for X = features[i] and J = pick number against[i].
+
+    A pick is stored as its class table followed by its dense column.
+    """
+    classes, segments = len(layout.class_totals), len(layout.starts)
+    total = layout.class_totals.sum()
+    scratch = _scratch()
+    for i in range(len(features)):
+        feature, pick = features[i], against[i]
+        x = columns.data[columns.offsets[feature] : columns.offsets[feature + 1]]
+        x_codes, j_codes = int64(columns.code_counts[feature]), pick_code_counts[pick]
+        split = pick_offsets[pick] + 8 * (classes + 1) * j_codes
+        j_totals = picks[pick_offsets[pick] : split].view(np.int64)
+        j = picks[split : pick_offsets[pick + 1]]
+        table = np.zeros((x_codes, j_codes), np.int64)
+        pooled = np.zeros((x_codes, j_codes), np.int64)
+        within_classes = 0.0
+        for segment in range(segments):
+            _count_segment(x, x_codes, j, j_codes, layout, segment, scratch, table)
+            label = layout.classes[segment]
+            if segment + 1 == segments or layout.classes[segment + 1] != label:
+                within_classes += _conditional_surprise(table, j_totals[label * j_codes :])
+                for a in range(x_codes):
+                    for b in range(j_codes):
+                        pooled[a, b] += table[a, b]
+                        table[a, b] = 0
+        out[i, 0] = _conditional_surprise(pooled, j_totals[classes * j_codes :]) / total
+        out[i, 1] = within_classes / total

@@ -1,0 +1,98 @@
+"""Information measures, in bits, of a group of candidates against the picked columns."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from infosift.core.arrays import Array, starts_of
+from infosift.core.coding.packing import SPARSE, Column, Columns, dense_form, densify, packed_size
+from infosift.core.compiled import readonly
+from infosift.core.counting.dense import class_table, dense_entropies
+from infosift.core.counting.sparse import sparse_entropies
+from infosift.core.layout import Layout, position_count
+
+# Below this many packed bytes, waking a thread costs more than it saves.
+_BYTES_PER_THREAD = 400_000
+_BYTES_PER_PAIR = 400  # the fixed cost of a pair, in the same unit
+
+
+class Picks(NamedTuple):
+    """Picked columns in pick order, each as `pick_record` made it."""
+
+    data: Array  # uint8
+    offsets: Array  # int64 per pick, and the end
+    code_counts: Array  # int64 per pick
+
+
+def pick_record(column: Column, layout: Layout) -> Array:
+    """What shards need of a pick: its class table, then its codes in a dense form."""
+    data = readonly(densify(column, position_count(layout)).data)
+    table = class_table(data, column.code_count, layout)
+    return np.concatenate([table.reshape(-1).view(np.uint8), data])
+
+
+def pick_record_size(code_count: int, classes: int, positions: int) -> int:
+    table = 8 * (classes + 1) * code_count
+    return table + packed_size(dense_form(code_count), code_count, 0, positions)
+
+
+def entropy(counts: Array) -> float:
+    shares = counts[counts > 0] / counts.sum()
+    return float(-(shares * np.log2(shares)).sum())
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix="infosift-count")
+
+
+class Counter:
+    """Counts the features of some blocks, numbered from 0 across them."""
+
+    def __init__(self, blocks: list[Columns], layout: Layout, threads: int = 1) -> None:
+        self.blocks, self.layout, self.threads = blocks, Layout(*map(readonly, layout)), threads
+        self.block_starts = starts_of(np.array([len(block.forms) for block in blocks], np.int64))
+
+    def relevances(self) -> tuple[Array, Array]:
+        """I(X;Y) and H(X) of every feature (Algorithm 3)."""
+        totals = self.layout.class_totals
+        table = np.append(totals, totals.sum()).view(np.uint8)
+        constant = Picks(table, np.array([0, len(table)]), np.array([1]))
+        features = np.arange(self.block_starts[-1])
+        alone, given_class = self.entropies(features, np.zeros_like(features), constant)
+        return np.maximum(alone - given_class, 0.0), alone.copy()
+
+    def entropies(self, features: Array, against: Array, picks: Picks) -> tuple[Array, Array]:
+        """H(X|J) and H(X|J,Y) for each pair; `features` must ascend."""
+        out = np.empty((len(features), 2))
+        picks = Picks(*map(readonly, picks))
+        cuts = np.searchsorted(features, self.block_starts)
+        jobs, work = [], 0
+        for number in np.flatnonzero(np.diff(cuts)):
+            block, first, end = self.blocks[number], cuts[number], cuts[number + 1]
+            local = features[first:end] - self.block_starts[number]
+            work += int((block.offsets[local + 1] - block.offsets[local]).sum())
+            is_sparse = block.forms[local] == SPARSE
+            for count, chosen in ((dense_entropies, ~is_sparse), (sparse_entropies, is_sparse)):
+                pairs = np.flatnonzero(chosen)
+                if len(pairs):
+                    jobs.append((count, block, local[pairs], pairs + first))
+        work += _BYTES_PER_PAIR * len(features)
+        threads = max(1, min(self.threads, work // _BYTES_PER_THREAD))
+
+        def count_share(thread: int) -> None:
+            for turn, (count, block, local, pairs) in enumerate(jobs):
+                mine = slice((thread + turn) % threads, None, threads)
+                part = np.empty((len(pairs[mine]), 2))
+                if len(part):
+                    chosen = local[mine].copy()
+                    count(block, chosen, *picks, against[pairs[mine]], self.layout, part)
+                    out[pairs[mine]] = part
+
+        helpers = [_pool(self.threads).submit(count_share, thread) for thread in range(1, threads)]
+        count_share(0)
+        for helper in helpers:
+            helper.result()
+        return out[:, 0], out[:, 1]

@@ -1,0 +1,187 @@
+"""Entropies of a sparse candidate X against a pick J and the class Y (Algorithm 8).
+
+Only X's stored entries are visited, and only the cells they touch are scored. The cells where X is
+0 follow from the pick's class table, which is read and never changed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from infosift.core.arrays import Array
+from infosift.core.coding.packing import BYTES, Columns, dense_form, digits_for
+from infosift.core.compiled import inner_kernel, int64, kernel, surprise
+from infosift.core.layout import WORD, Layout
+
+_MEMO_SLOTS = 1024
+_IN_CLASS, _POOLED = 0, 1
+
+
+class _Scratch(NamedTuple):
+    tables: Array  # (2, cells), all 0 between pairs; a cell is X's code × 256 + J's code
+    touched: Array  # (2, cells): the cells that are not 0
+    stored: Array  # per code of J: the weight of X's entries
+    memo_keys: Array
+    memo_bits: Array
+
+
+@inner_kernel
+def _recall(count: int, total: int, keys: Array, bits: Array) -> float:
+    """`surprise`, remembered: millions of rare features share a few small counts."""
+    slot = np.uint64((count * 37 + total) & (_MEMO_SLOTS - 1))
+    if keys[slot, 0] != count or keys[slot, 1] != total:
+        keys[slot, 0], keys[slot, 1], bits[slot] = count, total, surprise(count, total)
+    return float(bits[slot])
+
+
+@inner_kernel
+def _drain(
+    table: Array, touched: Array, size: int, totals: Array, stored: Array, keys: Array, memo: Array
+) -> float:
+    """Weight × H(X|J) from a table's touched cells, which are then cleared."""
+    bits = 0.0
+    for t in range(size):
+        cell, code = touched[t], np.uint8(touched[t])
+        bits += _recall(table[cell], totals[code], keys, memo)
+        stored[code] += table[cell]
+        table[cell] = 0
+    for t in range(size):
+        code = np.uint8(touched[t])
+        if stored[code]:
+            bits += _recall(totals[code] - stored[code], totals[code], keys, memo)
+            stored[code] = 0
+    return bits
+
+
+@inner_kernel
+def _code_at(j: Array, j_codes: int, position: np.uint64) -> np.uint64:
+    if j_codes == 2:
+        return np.uint64((j[position >> np.uint64(3)] >> (position & np.uint64(7))) & np.uint64(1))
+    if dense_form(j_codes) == BYTES:
+        return np.uint64(j[position])
+    code, byte, digits = np.uint64(0), position >> np.uint64(3), digits_for(j_codes)
+    for digit in range(digits):
+        code |= ((j[byte] >> (position & np.uint64(7))) & np.uint64(1)) << np.uint64(digit)
+        byte += np.uint64(len(j) // digits)
+    return code
+
+
+@inner_kernel
+def _pair_bits(
+    positions: Array, codes: Array, j: Array, j_codes: int, j_totals: Array, layout: Layout,
+    scratch: _Scratch,
+) -> tuple[float, float]:  # fmt: skip
+    """Total weight × H(X|J), and × H(X|J,Y). Positions ascend, so classes come one by one."""
+    table, pooled = scratch.tables[_IN_CLASS], scratch.tables[_POOLED]
+    touched, pooled_touched = scratch.touched[_IN_CLASS], scratch.touched[_POOLED]
+    stored, keys, memo = scratch.stored, scratch.memo_keys, scratch.memo_bits
+    entry, end, one = np.uint64(0), np.uint64(len(positions)), np.uint64(1)
+    within_classes, cells, pooled_cells = 0.0, 0, 0
+    while entry < end:
+        segment = layout.segment_of_word[positions[entry] // np.uint64(WORD)]
+        segment_end = layout.starts[segment] + layout.sizes[segment]
+        weight, label = layout.weights[segment], layout.classes[segment]
+        while entry < end and positions[entry] < segment_end:
+            position = np.uint64(positions[entry])
+            cell = np.uint64(codes[entry]) << np.uint64(8) | _code_at(j, j_codes, position)
+            if len(layout.row_weights):
+                weight = layout.row_weights[position]
+            touched[np.uint64(cells)] = cell
+            cells += (table[cell] == 0) & (weight != 0)
+            table[cell] += weight
+            entry += one
+        if entry < end:
+            following = layout.segment_of_word[positions[entry] // np.uint64(WORD)]
+            if layout.classes[following] == label:
+                continue
+        for t in range(cells):
+            pooled_touched[pooled_cells] = touched[t]
+            pooled_cells += pooled[touched[t]] == 0
+            pooled[touched[t]] += table[touched[t]]
+        totals = j_totals[label * j_codes :]
+        within_classes += _drain(table, touched, cells, totals, stored, keys, memo)
+        cells = 0
+    totals = j_totals[len(layout.class_totals) * j_codes :]
+    return _drain(pooled, pooled_touched, pooled_cells, totals, stored, keys, memo), within_classes
+
+
+@inner_kernel
+def _split_bits(count: int, total: int, scratch: _Scratch) -> float:
+    keys, memo = scratch.memo_keys, scratch.memo_bits
+    return _recall(count, total, keys, memo) + _recall(total - count, total, keys, memo)
+
+
+@inner_kernel
+def _binary_pair_bits(
+    positions: Array, j: Array, j_totals: Array, layout: Layout, scratch: _Scratch
+) -> tuple[float, float]:
+    """`_pair_bits` for two present-or-absent features, the usual sparse case: two sums suffice."""
+    entry, end, one = np.uint64(0), np.uint64(len(positions)), np.uint64(1)
+    within_classes, segments = 0.0, len(layout.starts)
+    without = both = pooled_without = pooled_both = 0
+    for segment in range(segments):
+        first, segment_end, ones = entry, layout.starts[segment] + layout.sizes[segment], 0
+        while entry < end and positions[entry] < segment_end:
+            ones += int64(_code_at(j, int64(2), np.uint64(positions[entry])))
+            entry += one
+        both += ones * layout.weights[segment]
+        without += (int64(entry - first) - ones) * layout.weights[segment]
+        label = layout.classes[segment]
+        if segment + 1 == segments or layout.classes[segment + 1] != label:
+            within_classes += _split_bits(without, j_totals[2 * label], scratch)
+            within_classes += _split_bits(both, j_totals[2 * label + 1], scratch)
+            pooled_without, pooled_both = pooled_without + without, pooled_both + both
+            without = both = 0
+    at = 2 * len(layout.class_totals)
+    pooled = _split_bits(pooled_without, j_totals[at], scratch)
+    return pooled + _split_bits(pooled_both, j_totals[at + 1], scratch), within_classes
+
+
+@inner_kernel
+def _all_pairs(
+    columns: Columns, words: Array, features: Array, picks: Array, pick_tables: Array,
+    pick_offsets: Array, pick_code_counts: Array, against: Array, layout: Layout,
+    scratch: _Scratch, out: Array,
+) -> None:  # fmt: skip
+    total = layout.class_totals.sum()
+    has_few_segments = len(layout.starts) <= 8 and not len(layout.row_weights)
+    for i in range(len(features)):
+        start, entries = columns.offsets[features[i]], columns.entries[features[i]]
+        pick = against[i]
+        j_codes = pick_code_counts[pick]
+        j_start = pick_offsets[pick] + 8 * (len(layout.class_totals) + 1) * j_codes
+        positions = words[start // 4 : start // 4 + entries]
+        j, j_totals = (
+            picks[j_start : pick_offsets[pick + 1]],
+            pick_tables[pick_offsets[pick] // 8 :],
+        )
+        if has_few_segments and j_codes == 2 and columns.code_counts[features[i]] == 2:
+            given_pick, given_both = _binary_pair_bits(positions, j, j_totals, layout, scratch)
+        else:
+            codes = columns.data[start + 4 * entries :]
+            given_pick, given_both = _pair_bits(
+                positions, codes, j, j_codes, j_totals, layout, scratch
+            )
+        out[i, 0], out[i, 1] = given_pick / total, given_both / total
+
+
+@kernel
+def sparse_entropies(
+    columns: Columns, features: Array, picks: Array, pick_offsets: Array, pick_code_counts: Array,
+    against: Array, layout: Layout, out: Array,
+) -> None:  # fmt: skip
+    """As `dense_entropies`, for columns in the sparse form."""
+    cells = 0
+    for feature in features:
+        cells = max(cells, 256 * columns.code_counts[feature])
+    scratch = _Scratch(
+        np.zeros((2, cells), np.int64),
+        np.empty((2, cells + 1), np.uint16),
+        np.zeros(256, np.int64),
+        np.zeros((_MEMO_SLOTS, 2), np.int64),
+        np.zeros(_MEMO_SLOTS),
+    )
+    _all_pairs(
+        columns, columns.data.view(np.uint32), features, picks, picks.view(np.int64),
+        pick_offsets, pick_code_counts, against, layout, scratch, out,
+    )  # fmt: skip

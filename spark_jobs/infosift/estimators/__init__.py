@@ -1,0 +1,1 @@
+"""What the scikit-learn and Spark ML estimators are made of."""

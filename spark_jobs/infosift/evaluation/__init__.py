@@ -1,0 +1,1 @@
+"""MLlib's models on the picks: the work behind the tasks `evaluate.*`."""

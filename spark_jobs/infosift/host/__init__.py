@@ -1,0 +1,1 @@
+"""This machine: infosift's own folders, and child processes."""

@@ -1,0 +1,23 @@
+"""Where infosift keeps its own files, and where the files that it ships are."""
+
+import os
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+
+
+def home() -> Path:
+    """Embedded Airflow, logs, caches, example data and default output."""
+    return Path(os.environ.get("INFOSIFT_HOME") or "~/.infosift").expanduser().absolute()
+
+
+def shipped(relative: str) -> Path:
+    """A file of `dags/`, `include/` or `spark_jobs/`, in a checkout or an installed wheel."""
+    is_checkout = (_PACKAGE.parent / "run_stage.py").exists()
+    return (
+        _PACKAGE.parent.parent if is_checkout else _PACKAGE.parent / "infosift_files"
+    ) / relative
+
+
+def pipelines_folder() -> Path:
+    return Path(os.environ.get("INFOSIFT_PIPELINES") or shipped("include/pipelines")).absolute()

@@ -1,0 +1,1 @@
+"""The gate, the history and retention: the work behind the task `publish`."""

@@ -1,0 +1,50 @@
+"""The ranking alone: the DAG's own stages, one after another, in a throwaway folder."""
+
+import tempfile
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from infosift.core.criteria import Criterion, make_criterion
+from infosift.engines.base import Engine
+from infosift.runs.results import selection_of
+from infosift.runs.run import Plan, Run
+from infosift.settings.models import Settings
+from infosift.stages import balance, columnar, redundancy, relevance
+from infosift.stages import read as rows
+from infosift.store import files
+
+
+@contextmanager
+def throwaway_folder(within: str | None = None) -> Iterator[str]:
+    folder = (
+        f"{files.normalise(within)}/infosift-{uuid.uuid4().hex}"
+        if within
+        else tempfile.mkdtemp(prefix="infosift-")
+    )
+    try:
+        yield folder
+    finally:
+        files.remove(folder)
+
+
+def select(
+    settings: Settings,
+    engine: Engine,
+    folder: str,
+    *,
+    explain: bool = False,
+    progress: Callable[[str], None] | None = None,
+    criterion: Criterion | None = None,
+    read: rows.Ingest | None = None,
+) -> dict[str, Any]:
+    """What `selection.json` would hold. Executors must be able to reach `folder`."""
+    if criterion is None:  # a wrong import path should not wait for the data to be read
+        make_criterion(settings.selection.criterion)
+    run = Run(Plan(settings=settings, explain=explain), folder, durable=False, criterion=criterion)
+    run.progress = progress or run.progress
+    rows.run(run, engine, read)
+    for stage in (balance, columnar, relevance, redundancy):
+        stage.run(run, engine)
+    return selection_of(run)

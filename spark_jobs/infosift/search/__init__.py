@@ -1,0 +1,1 @@
+"""The search across shards: the work behind the stage `redundancy`."""

@@ -1,0 +1,234 @@
+"""The executor's side of the search: one shard's blocks, criterion state and the picked columns.
+
+Any worker process of an executor may get a shard's next task, so all that changes lives in
+memory-mapped files in the executor's scratch folder. Whatever is missing there, after a lost
+executor or a killed task, is rebuilt from the checkpoints; that costs time and changes no result.
+"""
+
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from infosift.checkpoints.blocks import Block
+from infosift.core.arrays import Array
+from infosift.core.compiled import readonly
+from infosift.core.counting.measures import Counter, Picks, pick_record
+from infosift.core.criteria import Criterion, Pairs
+from infosift.core.layout import Layout, position_count, reweigh
+from infosift.core.sampling import half_sample
+from infosift.core.search import Candidate, Features, Progress, Search, fresh_progress
+from infosift.engines.base import Shared, Workspace
+from infosift.store import files
+from infosift.store.arrays import ArrayFile, write_arrays
+from infosift.store.lock import local_lock
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Pick:
+    """A candidate, and where its column is."""
+
+    candidate: Candidate
+    block: int
+    slot: int
+    code_count: int
+
+
+@dataclass(frozen=True)
+class Shard:
+    number: int
+    blocks: list[Block]
+    relevances: list[Block] | None  # one file per block; None: measure them here
+    states: list[Block] | None  # likewise; None: start afresh
+
+
+@dataclass(frozen=True)
+class Step:
+    """What the driver sends with every task."""
+
+    search_id: str
+    layout: Shared
+    subsample: tuple[int, int] | None  # seed and number
+    criterion: Criterion
+    picks: list[Pick]
+    pick_offsets: Array
+    pick_blocks: dict[int, Block]
+    newest: Shared | None  # the last pick's record
+
+
+def weighted(layout: Layout, subsample: tuple[int, int] | None) -> Layout:
+    if subsample is None:
+        return Layout(*map(readonly, layout))
+    return reweigh(layout, half_sample(position_count(layout), *subsample))
+
+
+class Worker:
+    """A shard, opened in this process."""
+
+    def __init__(self, shard: Shard, step: Step, workspace: Workspace, generation: str) -> None:
+        self.shard, self.generation = shard, generation
+        self.layout = weighted(step.layout.value, step.subsample)
+        self._picks_folder = f"{workspace.scratch}/{step.search_id}"
+        self._followed = 0
+        opened = [block.open(workspace.scratch) for block in shard.blocks]
+        counter = Counter([columns for _, columns in opened], self.layout, workspace.threads)
+        self.starts = counter.block_starts
+        self._place_of = {block.number: at for at, block in enumerate(shard.blocks)}
+
+        folder = f"{self._picks_folder}/shard-{shard.number}"
+        if not os.path.isdir(f"{folder}/{generation}"):
+            files.remove(folder)
+            os.makedirs(f"{folder}/{generation}")
+            for name, array in self._initial(counter, [i for i, _ in opened], step.criterion):
+                np.save(f"{folder}/{generation}/{name}.npy", array)
+
+        def mapped(name: str) -> Array:
+            return np.asarray(np.load(f"{folder}/{generation}/{name}.npy", mmap_mode="r+"))
+
+        features = Features(*map(mapped, Features._fields))
+        progress = Progress(*map(mapped, Progress._fields))
+        self.search = Search(counter, features, progress, step.criterion)
+
+    def _initial(
+        self, counter: Counter, indices: list[Array], criterion: Criterion
+    ) -> Iterator[tuple[str, Array]]:
+        yield "indices", np.concatenate(indices)
+        if self.shard.relevances is None:
+            yield from zip(("relevance", "entropy"), counter.relevances(), strict=True)
+        else:
+            for name in ("relevance", "entropy"):
+                yield name, np.concatenate([file.read(name) for file in self.shard.relevances])
+        if self.shard.states is None:
+            yield from fresh_progress(int(self.starts[-1]), criterion)._asdict().items()
+        else:
+            for name in Progress._fields:
+                yield name, np.concatenate([file.read(name) for file in self.shard.states])
+
+    def follow(self, step: Step) -> None:
+        """Catch up with the driver's picks."""
+        self.search.pairs_counted = 0
+        if self._followed == len(step.picks):
+            return
+        for number in range(self._followed, len(step.picks)):
+            self._store_pick(step, number)
+            pick = step.picks[number]
+            if pick.block in self._place_of:
+                self.search.retire(np.array([self.slot_of(pick.block, pick.slot)]))
+        self._followed = len(step.picks)
+        size = int(step.pick_offsets[-1])
+        data = np.asarray(np.memmap(f"{self._picks_folder}/picks", np.uint8, "r", shape=size))
+        facts = [(p.code_count, p.candidate.relevance, p.candidate.entropy) for p in step.picks]
+        code_counts, relevances, entropies = np.array(facts).T
+        picks = Picks(data, step.pick_offsets, code_counts.astype(np.int64))
+        self.search.follow(picks, relevances, entropies)
+
+    def _store_pick(self, step: Step, number: int) -> None:
+        """Shards on one executor share the file; if two write a pick, they write the same bytes."""
+        marker = f"{self._picks_folder}/pick-{number}"
+        if os.path.exists(marker):
+            return
+        if step.newest is not None and number == len(step.picks) - 1:
+            record = step.newest.value
+        else:
+            pick = step.picks[number]
+            record = pick_record(step.pick_blocks[pick.block].column(pick.slot), self.layout)
+        descriptor = os.open(f"{self._picks_folder}/picks", os.O_RDWR | os.O_CREAT, 0o600)
+        with open(descriptor, "r+b") as stream:
+            stream.seek(int(step.pick_offsets[number]))
+            stream.write(record.data)
+        open(marker, "wb").close()
+
+    def slot_of(self, block: int, slot: int) -> int:
+        return int(self.starts[self._place_of[block]]) + slot
+
+    def _located(self, candidate: Candidate) -> Pick:
+        at = int(np.searchsorted(self.starts, candidate.slot, "right")) - 1
+        slot = candidate.slot - int(self.starts[at])
+        code_count = int(self.search.counter.blocks[at].code_counts[slot])
+        return Pick(candidate, self.shard.blocks[at].number, slot, code_count)
+
+    def offer(self, lazy: bool, only_index: int | None) -> tuple[list[Pick], int]:
+        """This shard's contenders for the next pick, and how many pairs that took."""
+        if only_index is None:
+            found = self.search.leaders(lazy)
+        else:
+            slots = np.flatnonzero(self.search.features.indices == only_index)
+            found = [self.search.exact(slot) for slot in slots.tolist()]
+        return [self._located(candidate) for candidate in found], self.search.pairs_counted
+
+    def measure(self, wanted: list[tuple[int, int, int]]) -> dict[int, Pairs]:
+        """For each (block, slot, n) that is here, by its place: the feature against n picks."""
+        return {
+            at: self.search.measure(np.full(count, self.slot_of(block, slot)), np.arange(count))
+            for at, (block, slot, count) in enumerate(wanted)
+            if block in self._place_of
+        }
+
+    def save_state(self, folder: str) -> dict[int, ArrayFile]:
+        """One file per block, so that the next round may shard differently."""
+        state = self.search.progress._asdict()
+        return {
+            block.number: write_arrays(
+                folder,
+                f"state-{block.number:05}.arrow",
+                {name: array[start:end] for name, array in state.items()},
+            )
+            for block, start, end in zip(
+                self.shard.blocks, self.starts, self.starts[1:], strict=False
+            )
+        }
+
+
+_workers: dict[tuple[str, int], Worker] = {}
+_MOST_OPEN_SEARCHES = 4
+
+
+@contextmanager
+def _opened(shard: Shard, step: Step, workspace: Workspace) -> Iterator[Worker]:
+    """The state counts only while a `clean` file names it; a task killed midway leaves none."""
+    stem = f"{workspace.scratch}/{step.search_id}/shard-{shard.number}"
+    with local_lock(f"{stem}.lock"):
+        try:
+            generation = files.read_bytes(f"{stem}.clean").decode() or uuid.uuid4().hex
+            os.unlink(f"{stem}.clean")
+        except FileNotFoundError:
+            generation = uuid.uuid4().hex
+        key = (step.search_id, shard.number)
+        worker = _workers.get(key)
+        if worker is None or worker.generation != generation:
+            for stale in list(dict.fromkeys(name for name, _ in list(_workers)))[
+                :-_MOST_OPEN_SEARCHES
+            ]:
+                _forget(stale)
+            worker = _workers[key] = Worker(shard, step, workspace, generation)
+        yield worker
+        with open(f"{stem}.clean", "w") as marker:
+            marker.write(generation)
+
+
+def _forget(search_id: str) -> None:
+    for key in [key for key in list(_workers) if key[0] == search_id]:
+        _workers.pop(key, None)
+
+
+def on_shard(
+    step: Step, action: Callable[[Worker], Result], shard: Shard, workspace: Workspace
+) -> Result:
+    with _opened(shard, step, workspace) as worker:
+        worker.follow(step)
+        return action(worker)
+
+
+def discard(search_id: str, with_blocks: bool, shard: Shard, workspace: Workspace) -> None:
+    """An estimator's executors outlive its searches, so nothing may pile up on them."""
+    _forget(search_id)
+    shutil.rmtree(f"{workspace.scratch}/{search_id}", ignore_errors=True)
+    if with_blocks:
+        shutil.rmtree(shard.blocks[0].copies_folder(workspace.scratch), ignore_errors=True)

@@ -1,0 +1,105 @@
+"""What a reader does: cut files into splits on the driver, and parse a split in a task."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+
+from infosift import limits
+from infosift.core.arrays import Array
+from infosift.errors import InputError
+from infosift.settings.models import Input
+from infosift.sources.locate import InputFile
+
+
+@dataclass(frozen=True)
+class Split:
+    file: InputFile
+    start: int = 0  # bytes of text, or a row group
+    end: int | None = None  # None: to the end of the file
+    exact_start: bool = True  # False: a guess, to be moved to the next line and confirmed
+    lines_before: int = 0  # title and header lines, on a file's first split
+    decimal: str | None = "."  # None: nothing has shown yet which mark it is
+    detail: Any = None  # the reader's own
+
+
+@dataclass(frozen=True)
+class SparseRows:
+    rows: Array  # int32 per entry, ascending
+    features: Array  # int32 per entry, as numbered in the file
+    values: Array  # float64 per entry
+    name: str | None = None  # of the vector column; None for LibSVM
+    position: int = 0  # how many of the table's columns precede it
+    width: int = 0  # as declared, if it is
+
+
+@dataclass(frozen=True)
+class BadLine:
+    line: int  # from 1, within the piece
+    reason: str
+    text: str
+
+
+@dataclass
+class Piece:
+    """Some consecutive rows. In untyped formats, string columns may turn out to hold numbers."""
+
+    table: pa.Table
+    sparse: SparseRows | None = None
+    bad: list[BadLine] = field(default_factory=list)
+    lines: int = 0
+    span: tuple[int, int] | None = None  # bytes consumed
+    notes: list[str] = field(default_factory=list)
+
+
+class Reader(ABC):
+    """Add a format by subclassing this and naming it in `formats.py`."""
+
+    typed = False  # the file says which columns are text
+    fixed_columns = True  # every file has every column
+
+    def __init__(self, options: Input) -> None:
+        self.options = options
+        self.notes: list[str] = []
+        self.default_label: str | None = None
+        self.needs_label = True
+        self.declared_text: set[str] = set()
+
+    def split(self, file: InputFile, split_bytes: int) -> list[Split]:
+        return [Split(file)]
+
+    @abstractmethod
+    def read(self, split: Split, as_text: frozenset[str]) -> Iterator[Piece]:
+        """Parse a split. Columns named in `as_text` must keep their spelling."""
+
+    def in_place(self, split: Split) -> tuple[pa.Schema, int] | None:
+        """Schema and row count, if later stages can read this split as it is."""
+        return None
+
+
+def unique_names(names: Sequence[str], source: str) -> list[str]:
+    """Name blank columns by position, and number repeats as 'x', 'x.1', 'x.2'."""
+    check_width(len(names), source)
+    named = [name if name.strip() else str(at) for at, name in enumerate(names)]
+    taken, result = set(named), []
+    repeats: Counter[str] = Counter()
+    for name in named:
+        unique = name
+        if repeats[name]:
+            while (unique := f"{name}.{repeats[name]}") in taken:
+                repeats[name] += 1
+            taken.add(unique)
+        repeats[name] += 1
+        result.append(unique)
+    return result
+
+
+def check_width(columns: int, source: str) -> None:
+    if columns > limits.MAX_DENSE_COLUMNS:
+        raise InputError(
+            f"{source} has {columns:,} columns; the limit is {limits.MAX_DENSE_COLUMNS:,}. "
+            "Wider data can be given as LibSVM or as a sparse vector column."
+        )

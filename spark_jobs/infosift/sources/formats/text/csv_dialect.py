@@ -1,0 +1,183 @@
+"""Works out a CSV file's separator, header and decimal mark from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+
+from infosift.errors import InputError, counted, list_some
+from infosift.settings.models import Input
+from infosift.sources.formats.base import check_width, unique_names
+from infosift.sources.names import NUMBER_LIKE, folded
+from infosift.sources.values import decimal_mark_of
+
+_DELIMITERS = "\t;|,"  # earlier ones win ties, since commas also occur inside numbers
+_NAMED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
+_MOST_TITLE_ROWS = 30
+_SAMPLE_ROWS = 300
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    names: list[str]  # of the columns that are kept
+    has_index: bool  # an unnamed first column precedes them
+    lines_before: int  # the data starts after this many lines
+    decimal: str | None
+    backslash_escapes: bool
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class _Row:
+    cells: list[str]
+    end_line: int
+
+    @property
+    def filled(self) -> int:
+        return len(self.cells) - self.cells.count("")
+
+
+def _rows(lines: list[str], delimiter: str, first_line: int) -> list[_Row]:
+    """The leading non-blank records."""
+    reader = csv.reader(lines[first_line:], delimiter=delimiter, skipinitialspace=True)
+    rows: list[_Row] = []
+    try:
+        while len(rows) < _SAMPLE_ROWS and (cells := next(reader, None)) is not None:
+            row = _Row([cell.strip() for cell in cells], first_line + reader.line_num)
+            if row.filled:
+                rows.append(row)
+    except csv.Error:  # the full parse reports the line
+        pass
+    return rows
+
+
+def _usual_width(rows: list[_Row]) -> tuple[int, int]:
+    """The commonest number of fields above one, and how many rows have it."""
+    widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
+    return max(widths.items(), key=lambda item: item[::-1], default=(1, 0))
+
+
+def _label_row(rows: list[_Row], label: str | None) -> int | None:
+    width = _usual_width(rows)[0]
+    for at, row in enumerate(rows[:_MOST_TITLE_ROWS] if label else []):
+        if row.filled > width / 2 and folded(label or "") in map(folded, row.cells):
+            return at
+    return None
+
+
+def _header_row(rows: list[_Row], label: str | None) -> int:
+    width = _usual_width(rows)[0]
+    full = (at for at, row in enumerate(rows[:_MOST_TITLE_ROWS]) if row.filled > width / 2)
+    first_full = next(full, 0)
+    named = _label_row(rows, label)
+    # A label given by position, or spelt like a value, may also appear in a data row.
+    return first_full if named is None or (label or "").lstrip("-").isdigit() else named
+
+
+def _choose_delimiter(lines: list[str], first_line: int, options: Input) -> tuple[str, list[_Row]]:
+    if options.delimiter is not None:
+        given = _NAMED.get(options.delimiter.lower(), options.delimiter)
+        if len(given) != 1 or not given.isascii() or given in '"\r\n\0':
+            raise InputError(f"The delimiter must be one ASCII character or 'tab', not {given!r}.")
+        return given, _rows(lines, given, first_line)
+    text = "".join(lines[first_line:])
+    present = [delimiter for delimiter in _DELIMITERS if delimiter in text] or [","]
+    parsed = [(delimiter, _rows(lines, delimiter, first_line)) for delimiter in present]
+    label = options.label if options.header else None
+    return max(parsed, key=lambda p: (_label_row(p[1], label) is not None, _usual_width(p[1])[1]))
+
+
+def _all_distinct(values: Iterable[str]) -> bool:
+    return all(count == 1 for count in Counter(values).values())
+
+
+def _is_index(name: str, rows: list[_Row], options: Input) -> bool:
+    if options.index_column is not None:
+        return options.index_column
+    firsts = [row.cells[0] for row in rows]
+    is_unnamed = options.header and name in ("", "Unnamed: 0")
+    return is_unnamed and (_all_distinct(firsts) or all(map(str.isdigit, firsts)))
+
+
+def sniff(lines: list[str], uri: str, options: Input) -> Dialect:
+    first_line, notes = options.skip_rows or 0, []
+    if hint := first_line < len(lines) and _EXCEL_HINT.match(lines[first_line]):
+        options = options.model_copy(update={"delimiter": options.delimiter or hint.group(1)})
+        first_line += 1
+    # Checked before parsing, which needs some fifty bytes a field.
+    for line in lines[first_line : first_line + 2]:
+        check_width(0 if '"' in line[:2] else max(map(line.count, _DELIMITERS)) // 2, uri)
+    delimiter, rows = _choose_delimiter(lines, first_line, options)
+    if not rows:
+        raise InputError(f"{uri} has no rows that can be read as CSV.")
+    if options.skip_rows is None and options.header:
+        skipped = _header_row(rows, options.label)
+        if skipped:
+            notes.append(
+                f"Skipped {counted(skipped, 'line')} above the header of {uri}, starting with "
+                f"{max(rows[0].cells, key=len)[:60]!r}. --skip-rows overrides this."
+            )
+        rows = rows[skipped:]
+
+    if options.header:
+        names, first_line, rows = list(rows[0].cells), rows[0].end_line, rows[1:]
+        # R leaves its row names out of the header altogether.
+        longer = [row for row in rows if len(row.cells) == len(names) + 1 and row.cells[-1]]
+        if len(longer) == len(rows) > 1 and _are_row_names(rows, options):
+            names.insert(0, "")
+        if _looks_like_data(names):
+            notes.append(
+                f"The header of {uri} looks like a row of data. If it is one, add --no-header."
+            )
+    else:
+        names = [""] * max(_usual_width(rows)[0], 1)
+    while names and not names[-1] and not any(any(row.cells[len(names) - 1 :]) for row in rows):
+        names.pop()
+    if len(names) < 2:
+        raise InputError(
+            f"{uri} seems to have a single column. If its separator is not a comma, semicolon, "
+            "tab or pipe, set --delimiter; if it is not CSV, set --format."
+        )
+    has_index = _is_index(names[0], rows, options)
+    if has_index and options.index_column is None:
+        notes.append(
+            f"Ignored the unnamed first column of {uri} as a row index. --no-index-column keeps it."
+        )
+    names = names[has_index:]
+    unique = unique_names(names, uri)
+    if renamed := [new for old, new in zip(names, unique, strict=True) if old and old != new]:
+        notes.append(f"{uri} repeats column names; the repeats are called {list_some(renamed)}.")
+    cells = (cell for row in rows for cell in row.cells)
+    decimal = options.decimal or decimal_mark_of(cells, delimiter)
+    escapes = options.backslash_escapes
+    if escapes is None:
+        escapes = _has_backslash_escapes(lines, delimiter)
+    return Dialect(delimiter, unique, has_index, first_line, decimal, escapes, notes)
+
+
+def _are_row_names(rows: list[_Row], options: Input) -> bool:
+    """Distinct words or rising whole numbers; anything else may be a header that lacks a name."""
+    if options.index_column is not None:
+        return options.index_column
+    firsts = [row.cells[0] for row in rows]
+    if all(first.isdecimal() and len(first) < 19 for first in firsts):
+        return all(int(before) < int(after) for before, after in pairwise(firsts))
+    return _all_distinct(firsts) and not any(map(NUMBER_LIKE.fullmatch, firsts))
+
+
+def _looks_like_data(names: list[str]) -> bool:
+    """Numbers can be names too, such as years or wavelengths, but those ascend."""
+    try:
+        numbers = [float(name.replace(",", ".")) for name in filter(NUMBER_LIKE.fullmatch, names)]
+    except ValueError:
+        return False
+    return len(numbers) > len(names) / 2 and any(a >= b for a, b in pairwise(numbers))
+
+
+def _has_backslash_escapes(lines: list[str], delimiter: str) -> bool:
+    """As Spark writes quotes. A field that merely ends in a backslash does not count."""
+    return re.search(rf'\\"[^"\r\n{re.escape(delimiter)}]', "".join(lines)) is not None

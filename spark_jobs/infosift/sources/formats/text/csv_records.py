@@ -1,0 +1,121 @@
+"""Finds the records in CSV bytes and rewrites them in the strict form that Arrow parses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from infosift.core.arrays import Array
+from infosift.core.compiled import inner_kernel, kernel
+from infosift.sources.formats.base import BadLine
+from infosift.sources.formats.text.csv_dialect import Dialect
+from infosift.sources.formats.text.streams import decode
+
+_QUOTE, _SPACE, _TAB, _LF, _CR, _END_OF_FILE = 34, 32, 9, 10, 13, 26
+_BACKSLASH = 92
+_UNCLOSED, _TEXT_AFTER_QUOTE = -1, -2
+
+
+@dataclass(frozen=True)
+class Tidied:
+    content: bytes
+    used: int
+    bad: list[BadLine]
+
+
+@inner_kernel
+def _copy_record(
+    data: Array, at: int, delimiter: int, width: int, escapes: bool, out: Array, size: int
+) -> tuple[int, int, int, bool]:
+    """Copy one record. Returns the new `at` and `size`, its fields or a fault, and if it is blank.
+
+    Empty fields beyond `width` are dropped, and so is padding before a field or after a quote.
+    """
+    end, fields, filled, kept = len(data), 0, 0, size
+    while True:
+        while at < end and data[at] != delimiter and (data[at] == _SPACE or data[at] == _TAB):
+            at += 1
+        fields += 1
+        start = size
+        if at < end and data[at] == _QUOTE:
+            while at < end and data[at] == _QUOTE:  # a doubled quote reopens the field
+                out[size] = _QUOTE
+                at, size = at + 1, size + 1
+                while at < end and data[at] != _QUOTE:
+                    if escapes and data[at] == _BACKSLASH and at + 1 < end:
+                        at += data[at + 1] == _QUOTE or data[at + 1] == _BACKSLASH
+                        out[size] = _QUOTE
+                        size += data[at] == _QUOTE
+                    out[size] = data[at]
+                    at, size = at + 1, size + 1
+                if at == end:
+                    return at, size, _UNCLOSED, False
+                out[size] = _QUOTE
+                at, size = at + 1, size + 1
+            while at < end and data[at] != delimiter and (data[at] == _SPACE or data[at] == _TAB):
+                at += 1
+            if at < end and data[at] != delimiter and data[at] != _LF and data[at] != _CR:
+                return at, size, _TEXT_AFTER_QUOTE, False
+            start += 2
+        else:
+            while at < end and data[at] != delimiter and data[at] != _LF and data[at] != _CR:
+                out[size] = data[at]
+                size += data[at] != _END_OF_FILE
+                at += 1
+        if size > start:
+            filled = fields
+        if fields <= width:
+            kept = size
+        if at == end or data[at] != delimiter:
+            break
+        at += 1
+        out[size] = delimiter
+        size += 1
+        while delimiter == _SPACE and at < end and data[at] == _SPACE:
+            at += 1
+    at += 2 if at + 1 < end and data[at] == _CR and data[at + 1] == _LF else at < end
+    return at, kept, width if filled <= width <= fields else fields, filled == 0
+
+
+@kernel
+def _tidy(
+    data: Array, delimiter: int, width: int, escapes: bool, is_last: bool, most_bad: int
+) -> tuple[Array, int, Array]:
+    out, size, at = np.empty(len(data) + 1, np.uint8), 0, 0
+    bad, bad_count = np.empty((most_bad, 3), np.int64), 0  # start, end, fields or fault
+    while at < len(data) and bad_count < most_bad:
+        end, new_size, fields, is_blank = _copy_record(
+            data, at, delimiter, width, escapes, out, size
+        )
+        if fields == _UNCLOSED and not is_last:
+            break
+        if fields < 0:  # blame one line only, so that a stray quote cannot swallow good rows
+            end = at
+            while end < len(data) and data[end] != _LF:
+                end += 1
+            end = min(end + 1, len(data))
+        if fields == width and not is_blank:
+            out[new_size] = _LF
+            size = new_size + 1
+        elif not is_blank:
+            bad[bad_count, 0], bad[bad_count, 1], bad[bad_count, 2] = at, end, fields
+            bad_count += 1
+        at = end
+    return out[:size], at, bad[:bad_count]
+
+
+def tidy(raw: bytes, dialect: Dialect, is_last: bool, most_bad: int) -> Tidied:
+    """Keep records of the header's width, drop blank ones and list the rest; stop at `most_bad`."""
+    data, width = np.frombuffer(raw, np.uint8), len(dialect.names) + dialect.has_index
+    out, used, faults = _tidy(
+        data, ord(dialect.delimiter), width, dialect.backslash_escapes, is_last, most_bad
+    )
+    reasons = {
+        _UNCLOSED: "a quote is never closed",
+        _TEXT_AFTER_QUOTE: "a quoted field is not closed, or has text after its closing quote",
+    }
+    bad, line, counted_to = [], 1, 0
+    for start, end, fields in faults.tolist():
+        line, counted_to = line + raw.count(b"\n", counted_to, start), start
+        reason = reasons.get(fields) or f"expected {width} fields but found {fields}"
+        bad.append(BadLine(line, reason, decode(raw[start:end]).rstrip("\r\n")))
+    return Tidied(out.tobytes(), used, bad)

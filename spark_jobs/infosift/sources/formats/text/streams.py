@@ -1,0 +1,244 @@
+"""Text files as UTF-8 lines: decompression, encodings, and cutting at record boundaries."""
+
+import codecs
+import io
+import lzma
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import IO, Any
+
+import pyarrow as pa
+
+from infosift import limits
+from infosift.errors import InputError
+from infosift.sources.formats.base import Piece, Split
+from infosift.sources.locate import InputFile
+from infosift.store import files
+
+PIECE_BYTES = 32 << 20
+_HEAD_BYTES = 1 << 16
+_HEAD_LINES = 8
+_BINARY = re.compile(rb"[\x02-\x08\x0e-\x19]|\0{200}")  # a few NULs may be padding
+_MAGIC = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zstd"} | {
+    b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)
+}
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_WINDOWS_1252 = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
+
+
+def _as_windows_1252(error: Any) -> tuple[str, int]:
+    return _WINDOWS_1252[error.object[error.start]], error.start + 1
+
+
+codecs.register_error("infosift-cp1252", _as_windows_1252)
+
+
+@dataclass(frozen=True)
+class TextForm:
+    compression: str | None
+    encoding: str
+    bare_returns: bool  # lines end in CR alone
+
+    @property
+    def is_transcoded(self) -> bool:
+        return self.encoding != "utf-8" or self.bare_returns
+
+    @property
+    def splittable(self) -> bool:
+        return not self.compression and not self.is_transcoded
+
+
+@dataclass(frozen=True)
+class Head:
+    """The first whole lines of a file, as `open_text` gives them."""
+
+    form: TextForm
+    start: int  # past any byte-order mark
+    lines: list[bytes]
+    is_whole_file: bool
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, read: Callable[[int], bytes]) -> None:
+        self._read, self._pending = read, memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if not self._pending:
+            self._pending = memoryview(self._read(1 << 20))
+        size = min(len(buffer), len(self._pending))
+        buffer[:size], self._pending = self._pending[:size], self._pending[size:]
+        return size
+
+
+def _decompressing(raw: IO[bytes], uri: str, compression: str) -> IO[bytes]:
+    failure: list[Exception] = []
+
+    def read_raw(size: int) -> bytes:
+        try:
+            return raw.read(size)
+        except Exception as error:  # the store's fault, not the file's: worth a retry
+            failure.append(error)
+            raise
+
+    inner = io.BufferedReader(_Stream(read_raw))
+    source = lzma.open(inner) if compression == "xz" else pa.input_stream(inner, compression)  # noqa: SIM115
+
+    def read(size: int) -> bytes:
+        try:
+            return bytes(source.read(size))
+        except (OSError, EOFError, lzma.LZMAError, zlib.error, pa.ArrowException) as error:
+            if failure:
+                raise failure[0] from None
+            raise InputError(
+                f"{uri} is a damaged or incomplete {compression} file ({error}). Copy it again."
+            ) from error
+
+    return io.BufferedReader(_Stream(read))
+
+
+@contextmanager
+def open_text(uri: str, form: TextForm) -> Iterator[IO[bytes]]:
+    with files.open_file(uri) as raw:
+        stream = _decompressing(raw, uri, form.compression) if form.compression else raw
+        if form.is_transcoded:
+            errors = "infosift-cp1252" if form.encoding == "utf-8" else "strict"
+            decoded = io.TextIOWrapper(stream, form.encoding, errors)
+            stream = io.BufferedReader(_Stream(lambda size: decoded.read(size).encode()))
+        try:
+            yield stream
+        except UnicodeError as error:
+            raise InputError(
+                f"{uri} is not valid {form.encoding} text ({error}). Set --encoding."
+            ) from error
+
+
+def _encoding_of(start: bytes, declared: str | None) -> str:
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), None)
+    if marked:
+        return marked
+    if declared:
+        try:
+            "".encode(declared)
+            return codecs.lookup(declared).name.removesuffix("-sig")
+        except LookupError:
+            raise InputError(f"There is no text encoding {declared!r}; try cp1252.") from None
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 5 and min(even, odd) < max(even, odd) / 5:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def read_head(uri: str, encoding: str | None, least_lines: int = 0) -> Head:
+    magic = files.read_bytes(uri, 0, 10)
+    compression = next((name for mark, name in _MAGIC.items() if magic.startswith(mark)), None)
+    with open_text(uri, TextForm(compression, "utf-8", False)) as stream:
+        start = stream.read(_HEAD_BYTES)
+        form = TextForm(compression, _encoding_of(start, encoding), False)
+        if form.encoding == "utf-8":
+            if b"\0" in start[:4096] and _BINARY.search(start[:4096]):
+                raise InputError(
+                    f"{uri} is not a text file in a known format. Set --format or --encoding."
+                )
+            if b"\n" not in start and b"\r" not in start:
+                start += stream.read(limits.MAX_LINE_BYTES)
+            form = replace(form, bare_returns=start.count(b"\r") > 2 * start.count(b"\n") + 1)
+    with open_text(uri, form) as stream:
+        lines: list[bytes] = []
+        size, wanted = 0, _HEAD_LINES + least_lines
+        while size < _HEAD_BYTES or (len(lines) < wanted and size < limits.MAX_LINE_BYTES):
+            if not (line := finish_line(stream, uri)):
+                break
+            lines.append(line)
+            size += len(line)
+        is_whole_file = not stream.read(1)
+    skipped = 3 if lines and lines[0].startswith(codecs.BOM_UTF8) else 0
+    return Head(form, skipped, [*(line[skipped:] for line in lines[:1]), *lines[1:]], is_whole_file)
+
+
+def finish_line(stream: IO[bytes], uri: str) -> bytes:
+    line = stream.readline(limits.MAX_LINE_BYTES + 1)
+    if len(line) > limits.MAX_LINE_BYTES:
+        raise line_too_long(uri)
+    return line
+
+
+def line_too_long(uri: str) -> InputError:
+    return InputError(
+        f"{uri} has a line longer than the limit of {limits.MAX_LINE_BYTES >> 20} MB. "
+        "Check its line ends, and that every quote is closed."
+    )
+
+
+def decode(raw: bytes) -> str:
+    """UTF-8, with any byte that is not valid there read as Windows-1252."""
+    return raw.decode("utf-8", "infosift-cp1252")
+
+
+def as_utf8(raw: bytes, uri: str, notes: list[str]) -> bytes:
+    try:
+        if not raw.isascii():
+            raw.decode()
+    except UnicodeDecodeError:
+        notes.append(f"{uri} is not UTF-8 and was read as Windows-1252. --encoding overrides this.")
+        return decode(raw).encode()
+    return raw
+
+
+def byte_splits(file: InputFile, form: TextForm, first: Split, split_bytes: int) -> list[Split]:
+    """Cut the file from `first.start` on into about equal ranges, where it can be cut."""
+    count = -(-(file.size - first.start) // split_bytes) if form.splittable else 1
+    if count <= 1:
+        return [first]
+    cuts = [first.start + (file.size - first.start) * at // count for at in range(count + 1)]
+    return [replace(first, end=cuts[1])] + [
+        replace(first, start=start, end=end, exact_start=False, lines_before=0)
+        for start, end in pairwise(cuts[1:])
+    ]
+
+
+def pieces(
+    split: Split, form: TextForm, parse: Callable[[bytes, bool], tuple[Piece, int]]
+) -> Iterator[Piece]:
+    """Parse the records that start within a split.
+
+    `parse` gets whole lines, and whether the file ends there. It returns the rows and how many
+    bytes it used; what is left is an unfinished record, which it gets again with more lines.
+    """
+    uri, position = split.file.uri, split.start
+    with open_text(uri, form) as stream:
+        if not split.exact_start:
+            stream.seek(position - 1)
+            position += len(finish_line(stream, uri)) - 1
+        elif form.splittable:
+            stream.seek(position)
+        else:
+            stream.read(position)
+        unfinished = b""
+        while split.end is None or position < split.end:
+            wanted = PIECE_BYTES if split.end is None else min(PIECE_BYTES, split.end - position)
+            fresh = stream.read(max(wanted - len(unfinished), len(unfinished)))
+            if fresh and not fresh.endswith(b"\n"):
+                fresh += finish_line(stream, uri)
+            if not fresh and not unfinished:
+                break
+            piece, used = parse(unfinished + fresh, not fresh)
+            unfinished = (unfinished + fresh)[used:]
+            if len(unfinished) > limits.MAX_LINE_BYTES:
+                raise line_too_long(uri)
+            if used:
+                piece.span = (position, position + used)
+                position += used
+                yield piece

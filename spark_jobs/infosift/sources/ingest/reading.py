@@ -1,0 +1,157 @@
+"""Reads the whole input in parallel, with the same outcome however it is split."""
+
+import json
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from infosift import limits
+from infosift.engines.base import Engine
+from infosift.errors import InputError, counted
+from infosift.settings.models import SPARK_FORMATS, Input
+from infosift.sources.formats.base import Reader, Split
+from infosift.sources.formats.registry import format_of, reader_for
+from infosift.sources.ingest import schema
+from infosift.sources.ingest.scan import PartFacts, Scanned, declared_tallies, scan_split
+from infosift.sources.locate import InputFile
+from infosift.sources.table.description import Part, Table
+from infosift.store import files
+
+BAD_ROWS_FILE = "bad_rows.jsonl"
+_SPLIT_BYTES = (2 << 20, 32 << 20)
+
+
+def ingest(
+    found: list[InputFile],
+    options: Input,
+    folder: str,
+    engine: Engine,
+    split_bytes: int = 0,
+    needs_label: bool = True,
+) -> Table:
+    """Parse `found` into `folder`."""
+    name = format_of(found, options)
+    if name in SPARK_FORMATS:
+        from infosift.sources.formats.through_spark import as_parquet
+
+        found, name = as_parquet(found, name, options, folder, engine.session()), "parquet"
+    reader = reader_for(name, options)
+    reader.needs_label = needs_label
+    return ingest_with(reader, found, folder, engine, split_bytes)
+
+
+def ingest_with(
+    reader: Reader, found: list[InputFile], folder: str, engine: Engine, split_bytes: int = 0
+) -> Table:
+    even_share = sum(file.size for file in found) // engine.slots + 1
+    split_bytes = split_bytes or int(np.clip(even_share, *_SPLIT_BYTES))
+    splits = [split for file in found for split in reader.split(file, split_bytes)]
+    scanner = _Scanner(reader, folder, engine)
+    scans = scanner.settled(scanner.scan(splits))
+    if schema.needs_decimal_comma(scans):
+        splits = [replace(split, decimal=split.decimal or ",") for split in splits]
+        scans = scanner.settled(scanner.scan(splits))
+
+    if not any(scan.parts for scan in scans if not scan.split.file.is_test):
+        _set_aside(scans, reader.options, folder)
+        raise InputError(f"{found[0].uri} has no data rows.")
+    text_columns = schema.text_columns(reader, _facts(scans))
+    if not reader.typed:  # a split that saw only digits in a text column has lost their spelling
+        scanner.as_text = frozenset(text_columns)
+        lossy = [at for at, scan in enumerate(scans) if schema.lost_spelling(scan, text_columns)]
+        for at, again in zip(lossy, scanner.scan([scans[at].split for at in lossy]), strict=True):
+            scans[at] = again
+        scans = scanner.settled(scans)
+
+    bad_rows, notes = _set_aside(scans, reader.options, folder)
+    table = schema.build_table(reader, _facts(scans), text_columns, folder)
+    if table.rows > limits.MAX_ROWS:
+        raise InputError(f"The input has {table.rows:,} rows; the limit is {limits.MAX_ROWS:,}.")
+    notes = [*reader.notes, *(note for scan in scans for note in scan.notes), *notes]
+    return replace(table, bad_rows=bad_rows, warnings=_condensed(notes) + table.warnings)
+
+
+def _facts(scans: list[Scanned]) -> list[PartFacts]:
+    return [facts for scan in scans for facts in scan.parts]
+
+
+def _condensed(notes: list[str]) -> list[str]:
+    """A thousand files with the same quirk need not give a thousand warnings."""
+    distinct = list(dict.fromkeys(notes))
+    if len(distinct) <= 10:
+        return distinct
+    return [*distinct[:8], f"{len(distinct) - 9} more notes on reading are left out.", distinct[-1]]
+
+
+class _Scanner:
+    def __init__(self, reader: Reader, folder: str, engine: Engine) -> None:
+        self.reader, self.folder, self.engine = reader, folder, engine
+        self.as_text = frozenset(reader.declared_text)
+
+    def scan(self, splits: list[Split]) -> list[Scanned]:
+        ready = [self._in_place(split) for split in splits]
+        task = partial(scan_split, self.reader, self.folder, self.as_text)
+        pending = [split for split, scan in zip(splits, ready, strict=True) if scan is None]
+        parsed = iter(self.engine.map(task, pending))
+        # A file that changed under the reader explains any error that the reader met.
+        for file in {split.file.uri: split.file for split in pending}.values():
+            if file.version:
+                file.check_unchanged()
+        return [scan or next(parsed) for scan in ready]
+
+    def _in_place(self, split: Split) -> Scanned | None:
+        if (described := self.reader.in_place(split)) is None:
+            return None
+        columns, rows = described
+        part = Part(rows, split.file, groups=(split.start, split.end or 0))
+        return Scanned(
+            split, [PartFacts(part, columns.names, declared_tallies(columns.types, rows))]
+        )
+
+    def settled(self, scans: list[Scanned]) -> list[Scanned]:
+        """Redo each split whose guessed start was not where the one before it really ended."""
+        end, lines = 0, 0
+        for at, scan in enumerate(scans):
+            split = scan.split
+            if at == 0 or split.file != scans[at - 1].split.file:
+                end, lines = split.start, split.lines_before
+            elif not split.exact_start:
+                is_wanted = split.end is not None and end < split.end
+                exact = replace(split, start=end, exact_start=True)
+                if not is_wanted:
+                    scans[at] = scan = Scanned(exact)
+                elif scan.span is None or scan.span[0] != end:
+                    scans[at] = scan = self.scan([exact])[0]
+            if scan.error:
+                raise scan.error
+            if scan.bad and not self.reader.options.max_bad_share:
+                raise InputError(
+                    f"{split.file.uri}, line {lines + scan.bad[0].line}: {scan.bad[0].reason}. "
+                    "Mend the line, or allow a share of bad rows with --max-bad-share."
+                )
+            end, lines = scan.span[1] if scan.span else end, lines + scan.lines
+        return scans
+
+
+def _set_aside(scans: list[Scanned], options: Input, folder: str) -> tuple[int, list[str]]:
+    """Keep the bad rows in a file, unless there are too many to go on."""
+    records, lines = [], 0
+    for at, scan in enumerate(scans):
+        if at == 0 or scan.split.file != scans[at - 1].split.file:
+            lines = scan.split.lines_before
+        uri = scan.split.file.uri
+        records += [{"file": uri, **vars(bad), "line": lines + bad.line} for bad in scan.bad]
+        lines += scan.lines
+    if not records:
+        return 0, []
+    share = len(records) / (len(records) + sum(facts.part.rows for facts in _facts(scans)))
+    first = "The first is {file}, line {line}: {reason}.".format(**records[0])
+    if share > options.max_bad_share:
+        raise InputError(
+            f"Found {counted(len(records), 'bad row')} ({share:.2%}), more than the "
+            f"--max-bad-share of {options.max_bad_share:g} allows. {first}"
+        )
+    content = "".join(json.dumps(record, ensure_ascii=False) + "\n" for record in records)
+    files.write_bytes(f"{folder}/{BAD_ROWS_FILE}", content.encode())
+    return len(records), [f"Set aside {counted(len(records), 'bad row')} ({share:.2%}). {first}"]

@@ -1,0 +1,175 @@
+"""The task that parses one split, stores its rows and reports what its columns hold."""
+
+import uuid
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from infosift.core.arrays import BUCKETS, Array
+from infosift.engines.base import Workspace
+from infosift.errors import InputError
+from infosift.sources.arrow import is_text, to_numpy, value_type, whole
+from infosift.sources.formats.base import BadLine, Piece, Reader, SparseRows, Split
+from infosift.sources.table.description import Part
+from infosift.sources.values import classify, to_numbers
+from infosift.store.arrays import ArrayFile, write_arrays
+from infosift.store.checkpoint import store_bytes
+
+# What is counted of each column.
+NUMBERS, STRAYS, OTHER_MARK, COMMA_EITHER_WAY, KEPT_AS_TEXT, VALUE_BYTES = range(6)
+
+
+@dataclass(frozen=True)
+class SparseFacts:
+    name: str | None
+    position: int
+    width: int
+    lowest: int
+    highest: int
+    entries_per_bucket: Array
+
+
+@dataclass
+class PartFacts:
+    part: Part
+    names: list[str]
+    tallies: Array  # int64 (columns, 6)
+    first_strays: dict[str, tuple[int, str]] = field(default_factory=dict)  # row in part, word
+    sparse: SparseFacts | None = None
+
+
+@dataclass
+class Scanned:
+    split: Split
+    parts: list[PartFacts] = field(default_factory=list)
+    bad: list[BadLine] = field(default_factory=list)  # lines count from the split's start
+    lines: int = 0
+    span: tuple[int, int] | None = None
+    notes: list[str] = field(default_factory=list)
+    # Kept rather than raised: a split that began inside a quoted field fails for no real reason.
+    error: InputError | None = None
+
+
+def scan_split(
+    reader: Reader, folder: str, as_text: frozenset[str], split: Split, _workspace: Workspace
+) -> Scanned:
+    scanned = Scanned(split)
+    try:
+        for piece in reader.read(split, as_text):
+            scanned.bad += [replace(bad, line=bad.line + scanned.lines) for bad in piece.bad]
+            scanned.lines += piece.lines
+            scanned.notes += piece.notes
+            if piece.span:
+                scanned.span = ((scanned.span or piece.span)[0], piece.span[1])
+            if scanned.bad and not reader.options.max_bad_share:
+                break
+            if piece.table.num_rows:
+                scanned.parts.append(store_piece(piece, split, folder, reader.typed, as_text))
+    except InputError as error:
+        scanned.error = error
+    return scanned
+
+
+def declared_tallies(types: list[pa.DataType], rows: int) -> Array:
+    """Tallies for columns whose types are given."""
+
+    def tally(kind: pa.DataType) -> list[int]:
+        if is_text(kind):
+            return [0, rows, 0, 0, 1, 16]
+        is_plain = pa.types.is_integer(kind) or pa.types.is_floating(kind)
+        known = 0 if pa.types.is_null(value_type(kind)) else rows
+        return [known, 0, 0, 0, 0, kind.bit_width // 8 if is_plain else 8]
+
+    by_type = {kind: tally(kind) for kind in set(types)}
+    return np.array([by_type[kind] for kind in types], np.int64).reshape(-1, 6)
+
+
+def store_piece(
+    piece: Piece, split: Split, folder: str, typed: bool, as_text: frozenset[str]
+) -> PartFacts:
+    names, rows = piece.table.column_names, piece.table.num_rows
+    columns = [whole(column) for column in piece.table.columns]
+    decimal, name = split.decimal or ".", f"rows-{uuid.uuid4().hex[:12]}"
+    facts = PartFacts(
+        Part(rows, split.file), names, declared_tallies(piece.table.schema.types, rows)
+    )
+    if not typed:
+        _infer(columns, facts, decimal, as_text)
+
+    table, sink = pa.table(columns, names), pa.BufferOutputStream()
+    is_short = rows < 2000  # dictionaries and compression cost more per column than they save
+    pq.write_table(
+        table,
+        sink,
+        row_group_size=rows,
+        compression="none" if is_short else "lz4",
+        use_dictionary=not is_short,
+        write_statistics=False,
+    )
+    stored = store_bytes(folder, f"{name}.parquet", sink.getvalue())
+    entries = None
+    if piece.sparse:
+        entries, facts.sparse = _store_entries(piece.sparse, folder, f"{name}.arrow")
+    facts.part = Part(rows, split.file, stored, entries=entries, decimal=decimal)
+    return facts
+
+
+def _infer(
+    columns: list[pa.Array], facts: PartFacts, decimal: str, as_text: frozenset[str]
+) -> None:
+    """Tally untyped columns, and turn those without a stray word into numbers, in place."""
+    encoded = {}
+    for at, column in enumerate(columns):
+        if column.type == pa.string():
+            encoded[at] = columns[at] = pc.dictionary_encode(column)
+        else:
+            facts.tallies[at, NUMBERS] = len(column) - column.null_count
+    if not encoded:
+        return
+    # All columns' words at once, because compiling the patterns is the main cost.
+    kinds = classify(pa.concat_arrays([column.dictionary for column in encoded.values()]), decimal)
+    strays = ~(kinds.number | kinds.missing)
+    flags = np.stack([kinds.number, strays, kinds.other_mark, kinds.comma_either_way])
+    first = 0
+    for at, column in encoded.items():
+        mine = flags[:, first : first + len(column.dictionary)]
+        first += len(column.dictionary)
+        keys, absent = to_numpy(column.indices)
+        present = keys if absent is None else keys[~absent]
+        facts.tallies[at, :KEPT_AS_TEXT] = mine @ np.bincount(present, minlength=mine.shape[1])
+        telling = mine[STRAYS] if mine[STRAYS].any() else mine[COMMA_EITHER_WAY]
+        if telling.any():
+            row = int(np.argmax(telling[keys] if absent is None else telling[keys] & ~absent))
+            facts.first_strays[facts.names[at]] = (row, column[row].as_py()[:60])
+        if not facts.tallies[at, STRAYS] and facts.names[at] not in as_text:
+            columns[at] = to_numbers(column, decimal)
+            facts.tallies[at, KEPT_AS_TEXT] = 0
+
+
+def _narrowed(values: Array) -> Array:
+    """The same numbers in the smallest dtype that holds them all."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        for dtype in (np.int8, np.float32):
+            if np.array_equal(narrow := values.astype(dtype), values):
+                return narrow
+    return values
+
+
+def _store_entries(sparse: SparseRows, folder: str, name: str) -> tuple[ArrayFile, SparseFacts]:
+    from infosift.core.coding.sparse_encoding import stable_order
+
+    order, starts = stable_order(sparse.features & (BUCKETS - 1), BUCKETS)
+    arrays = {
+        "bucket_starts": starts,
+        "rows": sparse.rows.take(order),
+        "features": sparse.features.take(order),
+        "values": _narrowed(sparse.values).take(order),
+    }
+    lowest, highest = int(sparse.features.min(initial=1)), int(sparse.features.max(initial=-1))
+    facts = SparseFacts(
+        sparse.name, sparse.position, sparse.width, lowest, highest, np.diff(starts)
+    )
+    return write_arrays(folder, name, arrays), facts

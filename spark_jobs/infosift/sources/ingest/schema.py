@@ -1,0 +1,274 @@
+"""Decides, from what every split saw, which columns there are and what they hold."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from infosift.core.arrays import Array
+from infosift.errors import InputError, counted, list_some, nearest_hint
+from infosift.sources.formats.base import Reader, check_width
+from infosift.sources.ingest.scan import (
+    COMMA_EITHER_WAY,
+    KEPT_AS_TEXT,
+    NUMBERS,
+    OTHER_MARK,
+    STRAYS,
+    VALUE_BYTES,
+    PartFacts,
+    Scanned,
+)
+from infosift.sources.names import find_label, find_name, matching
+from infosift.sources.table.description import Column, Table, Vector
+from infosift.sources.values import classify, is_numeric
+
+_MOST_STRAY_WARNINGS = 10
+
+
+def _own(parts: Iterable[PartFacts]) -> list[PartFacts]:
+    return [facts for facts in parts if not facts.part.source.is_test]
+
+
+def _totals(parts: list[PartFacts]) -> tuple[list[str], Array]:
+    """Column names in order of first appearance, and their tallies over all parts."""
+    layouts = dict.fromkeys(tuple(facts.names) for facts in parts)
+    names = list(dict.fromkeys(name for layout in layouts for name in layout))
+    check_width(len(names), "The input")
+    places = {name: at for at, name in enumerate(names)}
+    rows_of = {layout: np.array([places[name] for name in layout], int) for layout in layouts}
+    totals = np.zeros((len(names), 6), np.int64)
+    for facts in parts:
+        rows = rows_of[tuple(facts.names)]
+        totals[rows, :VALUE_BYTES] += facts.tallies[:, :VALUE_BYTES]
+        totals[rows, VALUE_BYTES] = np.maximum(
+            totals[rows, VALUE_BYTES], facts.tallies[:, VALUE_BYTES]
+        )
+    return names, totals
+
+
+def needs_decimal_comma(scans: list[Scanned]) -> bool:
+    """For files whose first lines showed no decimal mark: whether later ones show a comma."""
+    undecided = [facts for scan in scans if scan.split.decimal is None for facts in scan.parts]
+    names, totals = _totals(undecided)
+    other = totals[:, OTHER_MARK]
+    numeric_with_comma = is_numeric(totals[:, NUMBERS] + other, totals[:, STRAYS] - other)
+    if (numeric_with_comma & (other > 0)).any():
+        return True
+    for at in np.flatnonzero(numeric_with_comma & (totals[:, COMMA_EITHER_WAY] > 0)):
+        facts = next(facts for facts in undecided if names[at] in facts.first_strays)
+        raise InputError(
+            f"{facts.part.source.uri}: in the column {names[at]!r}, values such as "
+            f"{facts.first_strays[names[at]][1]!r} could have a decimal comma or a thousands "
+            "separator. Set --decimal ',' for the first or --decimal '.' for the second."
+        )
+    return False
+
+
+def _label(reader: Reader, names: list[str], parts: list[PartFacts]) -> str:
+    is_libsvm = parts[0].sparse is not None and parts[0].sparse.name is None
+    wanted = reader.options.label
+    if is_libsvm or wanted is None:
+        wanted = reader.default_label
+    if not reader.needs_label:
+        return wanted if wanted is not None and wanted in names else ""
+    return find_label(wanted, names)
+
+
+def _partition_keys(parts: list[PartFacts], names: list[str]) -> dict[str, bool]:
+    """Columns that only key=value folders give, and whether each is text."""
+    if parts[0].sparse is not None and parts[0].sparse.name is None:
+        return {}
+    values: dict[str, set[str]] = {}
+    for facts in parts:
+        for key, value in facts.part.source.partition.items():
+            if key not in names:
+                values.setdefault(key, set()).update([] if value is None else [value])
+    return {
+        key: not classify(pa.array(list(words), pa.string()), ".").number.all()
+        for key, words in values.items()
+    }
+
+
+def _matched(patterns: Iterable[str], names: list[str]) -> set[str]:
+    return {name for pattern in patterns for name in matching(pattern, names)}
+
+
+def text_columns(reader: Reader, parts: list[PartFacts]) -> set[str]:
+    own = _own(parts)
+    names, totals = _totals(own)
+    if reader.typed:
+        _check_types_agree(parts)
+    is_text = ~is_numeric(totals[:, NUMBERS], totals[:, STRAYS])
+    keys = _partition_keys(own, names)
+    every = [*names, *keys]
+    label = _label(reader, every, own)
+    if label in names:  # one odd class name must not vanish as a stray word
+        is_text[names.index(label)] = totals[names.index(label), STRAYS] > 0
+    found = {name for name, flag in [*zip(names, is_text, strict=True), *keys.items()] if flag}
+    return found | reader.declared_text | _matched(reader.options.categorical, every)
+
+
+def lost_spelling(scan: Scanned, text: set[str]) -> bool:
+    return any(
+        name in text and not kept
+        for facts in scan.parts
+        for name, kept in zip(facts.names, facts.tallies[:, KEPT_AS_TEXT], strict=True)
+    )
+
+
+def _check_types_agree(parts: list[PartFacts]) -> None:
+    names, totals = _totals(parts)
+    for at in np.flatnonzero((totals[:, NUMBERS] > 0) & (totals[:, STRAYS] > 0)):
+        having = [facts for facts in parts if names[at] in facts.names]
+        text, numeric = (
+            next(f for f in having if f.tallies[f.names.index(names[at]), kind]).part.source.uri
+            for kind in (STRAYS, NUMBERS)
+        )
+        raise InputError(
+            f"The column {names[at]!r} is text in {text} but numeric in {numeric}. "
+            "Write both with one type."
+        )
+
+
+def _check_complete(parts: list[PartFacts], needed: set[str]) -> None:
+    for facts in parts:
+        lacking = needed.difference(facts.names, facts.part.source.partition)
+        # Lists may be shorter in one file than in another.
+        if lacking := {name for name in lacking if not re.search(r"\[\d+\]", name)}:
+            raise InputError(
+                f"{facts.part.source.uri} lacks {list_some(sorted(lacking))}, which other input "
+                "files have. Add what is missing, or leave it out with --exclude."
+            )
+
+
+def build_table(reader: Reader, parts: list[PartFacts], text: set[str], folder: str) -> Table:
+    options, own = reader.options, _own(parts)
+    names, totals = _totals(own)
+    every = [*names, *_partition_keys(own, names)]
+    label = _label(reader, every, own)
+    weight = None if options.weight is None else find_name(options.weight, every, "weight")
+    if weight == label:
+        raise InputError(f"The column {label!r} cannot be both the label and the weight.")
+    excluded = _matched(options.exclude, every) - {label, weight}
+    if reader.fixed_columns:
+        _check_complete(parts, set(every) - excluded - {weight})
+
+    vector = _vector(reader, parts, [*every, ""].index(label))
+    position = own[0].sparse.position if own[0].sparse else 0
+    sizes = dict(zip(names, totals[:, VALUE_BYTES].tolist(), strict=True))
+    declared = _matched(options.categorical, every)
+    columns, index = [], 0
+    for at, name in enumerate(every):
+        shift = vector.width if vector and at >= position else 0
+        is_candidate = name not in excluded and name not in (label, weight)
+        own_index = None if name == label else index + shift
+        size = sizes.get(name, 8)
+        columns.append(Column(name, own_index, name in text, is_candidate, size, name in declared))
+        index += name != label
+    if vector:
+        vector = replace(
+            vector,
+            excluded=_numbers_matching(options.exclude, vector),
+            unbinned=_numbers_matching(options.categorical, vector),
+        )
+    table = Table(folder, columns, [facts.part for facts in parts], label, weight, vector)
+    if table.features == 0:
+        raise InputError(f"{parts[0].part.source.uri} has a label but no features.")
+    return replace(table, warnings=_unmatched(reader, table) + _stray_warnings(table, parts))
+
+
+def _vector(reader: Reader, parts: list[PartFacts], label_position: int) -> Vector | None:
+    having = [facts.sparse for facts in parts if facts.sparse]
+    if not having:
+        return None
+    if len(having) < len(parts):
+        raise InputError(f"Only some input files have the vector column {having[0].name!r}.")
+    own, first = having[: len(_own(parts))], having[0]
+    per_bucket = np.sum([facts.entries_per_bucket for facts in own], axis=0).tolist()
+    first_index = first.position - (label_position < first.position)
+    if first.name is not None:
+        return Vector(first.name, first_index, 0, first.width, per_bucket)
+    has_zero, zero_based = any(facts.lowest == 0 for facts in own), reader.options.zero_based
+    if has_zero and zero_based is False:
+        raise InputError("The input has a feature numbered 0, so drop --no-zero-based.")
+    base = 0 if has_zero or zero_based else 1
+    width = max(max(facts.highest for facts in own) + 1 - base, 0)
+    return Vector(None, first_index, base, width, per_bucket)
+
+
+def _numbers_matching(patterns: Iterable[str], vector: Vector) -> list[int]:
+    found: set[int] = set()
+    for pattern in patterns:
+        if (number := vector.number_of(pattern)) is not None:
+            found.add(number)
+            continue
+        inner = pattern
+        if vector.name is not None:
+            inner = "*" if pattern in (vector.name, f"{vector.name}*") else pattern
+            inner = re.sub(rf"^{re.escape(vector.name)}\[(.*)\]$", r"\1", inner)
+        if not re.fullmatch(r"[-\d*?\[\]]+", inner) or inner.isdigit():
+            continue
+        regex = "^" + inner.replace("*", ".*").replace("?", ".") + "$"
+        end = vector.first_number + vector.width
+        for start in range(vector.first_number, end, 1 << 22):
+            numbers = pa.array(np.arange(start, min(start + (1 << 22), end)))
+            try:
+                hits = pc.match_substring_regex(numbers.cast(pa.string()), regex)
+            except pa.ArrowInvalid:
+                raise InputError(f"{pattern!r} is not a valid pattern.") from None
+            found.update(numbers.filter(hits).to_pylist())
+    return sorted(found)
+
+
+def _unmatched(reader: Reader, table: Table) -> list[str]:
+    """A misspelt name is an error, since the column it meant would stay in; a pattern warns."""
+    names, warnings = list(table.by_name), []
+    for option in ("exclude", "categorical") if reader.needs_label else ():
+        for pattern in getattr(reader.options, option):
+            if matching(pattern, names) or (
+                table.vector and _numbers_matching([pattern], table.vector)
+            ):
+                continue
+            message = (
+                f"--{option} {pattern!r} matches no column.{nearest_hint(pattern, names[:20_000])}"
+            )
+            if not re.search(r"[*?]", pattern):
+                raise InputError(message)
+            warnings.append(message)
+    return warnings
+
+
+def _stray_warnings(table: Table, parts: list[PartFacts]) -> list[str]:
+    names, totals = _totals(parts)
+    warnings = []
+    for at in np.flatnonzero(totals[:, STRAYS]):
+        column, strays = table.by_name.get(names[at]), int(totals[at, STRAYS])
+        if column is None or not column.is_candidate:
+            continue
+        if column.is_text:
+            if totals[at, OTHER_MARK] == strays:
+                warnings.append(
+                    f"The column {column.name!r} was read as text, because its numbers use "
+                    "another decimal mark than the rest of the file. See --decimal."
+                )
+            continue
+        number, facts = next(
+            (number, facts)
+            for number, facts in enumerate(parts)
+            if column.name in facts.first_strays
+            and facts.tallies[facts.names.index(column.name), STRAYS]
+        )
+        row, word = facts.first_strays[column.name]
+        warnings.append(
+            f"The numeric column {column.name!r} has {counted(strays, 'stray word')}, read as "
+            f"missing; the first is {word!r} in "
+            f"{table.locate_row(int(table.part_starts[number]) + row)}. "
+            "--categorical reads the column as text."
+        )
+    if len(warnings) > _MOST_STRAY_WARNINGS:
+        more = len(warnings) - _MOST_STRAY_WARNINGS
+        return [*warnings[:_MOST_STRAY_WARNINGS], f"{more} more columns have stray words."]
+    return warnings

@@ -1,0 +1,89 @@
+"""Writes chosen columns of a table as Parquet parts that share one schema."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from infosift.engines.base import Engine, Workspace
+from infosift.sources.arrow import as_number, as_words, is_text, value_type, whole
+from infosift.sources.table.description import Column, Part, Table
+from infosift.sources.table.loading import Chunks, read_chunks, read_entries, words_of
+from infosift.sources.values import to_numbers
+from infosift.store.checkpoint import StoredFile, store_bytes
+
+
+def _dense(column: Column, chunks: Chunks, is_original: bool) -> pa.Array:
+    """Typed input keeps its types; parsed text is given as it was understood."""
+    kind = value_type(chunks[0][0].type)
+    if not is_text(kind) or (is_original and column.is_text):
+        return whole(pa.chunked_array([chunk.cast(kind) for chunk, _ in chunks]))
+    if column.is_text:
+        words = words_of(chunks)
+        return words.words.take(pa.array(words.keys, mask=words.keys == len(words.words)))
+    return whole(pa.chunked_array([to_numbers(as_words(chunk), mark) for chunk, mark in chunks]))
+
+
+def _columns(table: Table, names: Sequence[str], part: Part) -> pa.Table:
+    chunks = read_chunks(table.folder, [part], [name for name in names if name in table.by_name])
+    arrays = {
+        name: _dense(table.by_name[name], found, part.stored is None)
+        for name, found in chunks.items()
+    }
+    if table.vector and len(arrays) < len(names):
+        rows, features, values, _ = read_entries(table.folder, part)
+        numbers = {name: table.vector.parse(name) for name in names if name not in arrays}
+        wanted = np.isin(features, [number for number in numbers.values() if number is not None])
+        rows, features, values = rows[wanted], features[wanted], values[wanted]
+        for name, number in numbers.items():
+            column = np.zeros(part.rows)
+            column[rows[features == number]] = values[features == number]
+            arrays[name] = pa.array(column)
+    return pa.table([arrays[name] for name in names], list(names))
+
+
+def _schema_of(table: Table, names: Sequence[str], part: Part, _: Workspace) -> pa.Schema:
+    return _columns(table, names, part).schema
+
+
+def _is_time(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_timestamp(kind))
+
+
+def _common_type(kinds: Sequence[pa.DataType]) -> pa.DataType:
+    """float64 where parts have no wider type in common, such as dates and plain numbers."""
+    try:
+        schemas = [pa.schema({"": kind}) for kind in set(kinds)]
+        common = pa.unify_schemas(schemas, promote_options="permissive").types[0]
+    except pa.ArrowException:
+        return pa.float64()
+    return pa.float64() if common == pa.null() else common
+
+
+def _write(
+    table: Table, schema: pa.Schema, folder: str, numbered: tuple[int, Part], _: Workspace
+) -> StoredFile:
+    number, part = numbered
+    sink = pa.BufferOutputStream()
+    columns = [
+        as_number(whole(column)) if _is_time(column.type) and not _is_time(kind) else column
+        for column, kind in zip(
+            _columns(table, schema.names, part).columns, schema.types, strict=True
+        )
+    ]
+    rows = pa.table(columns, schema.names).cast(schema, safe=False)
+    # Spark cannot read nanosecond timestamps.
+    pq.write_table(rows, sink, coerce_timestamps="us", allow_truncated_timestamps=True)
+    return store_bytes(folder, f"part-{number:05}.parquet", sink.getvalue())
+
+
+def export_columns(
+    table: Table, parts: list[Part], names: Sequence[str], folder: str, engine: Engine
+) -> list[StoredFile]:
+    """Sparse features come out as ordinary columns. Rows keep their order."""
+    schemas = engine.map(partial(_schema_of, table, names), parts)
+    kinds = zip(*(schema.types for schema in schemas), strict=True)
+    schema = pa.schema(zip(names, map(_common_type, kinds), strict=True))
+    return engine.map(partial(_write, table, schema, folder), list(enumerate(parts)))

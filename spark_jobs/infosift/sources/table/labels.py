@@ -1,0 +1,123 @@
+"""From the label and weight columns to a class number and a weight per row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from infosift import limits
+from infosift.core.arrays import Array, slices
+from infosift.errors import InputError
+from infosift.sources.arrow import as_number, to_numpy
+from infosift.sources.table.description import Table
+from infosift.sources.table.loading import Chunks, Words, numbers_of, read_chunks, words_of
+from infosift.sources.values import classify, to_numbers
+
+UNLABELLED = -1
+_NO_CLASS = ("?", "#N/A", "<NA>", "\\N", "NaN", "nan")
+
+
+@dataclass(frozen=True)
+class Labels:
+    classes: Array  # int16 per row, or UNLABELLED
+    names: list[str]
+
+
+def _spell(number: float) -> str:
+    return str(int(number)) if float(number).is_integer() else repr(float(number))
+
+
+def _numeric(chunks: Chunks) -> tuple[Array, Array]:
+    """The values, and which are present."""
+    numbers = numbers_of(chunks)
+    return numbers.values, numbers.is_present()
+
+
+def _text_classes(words: Words, is_declared: bool) -> tuple[Array, list[str]]:
+    """Each word's class. True and TRUE are one class, and so are 1 and 1.0 unless declared."""
+    spellings: list[str | None] = words.words.to_pylist()
+    kinds = classify(words.words, ".")
+    if not is_declared and (kinds.number | kinds.missing).all() and kinds.number.any():
+        numbers = to_numpy(as_number(to_numbers(words.words, ".")))[0].tolist()
+        spellings = [_spell(n) if ok else None for n, ok in zip(numbers, kinds.number, strict=True)]
+    lowered = [word and word.lower() for word in spellings]
+    if {w for w, absent in zip(lowered, kinds.missing, strict=True) if not absent} == {
+        "true",
+        "false",
+    }:
+        spellings = [word if word in ("true", "false") else None for word in lowered]
+    names = sorted({word for word in spellings if word and word not in _NO_CLASS})
+    places = {name: at for at, name in enumerate(names)}
+    return np.array([places.get(word or "", UNLABELLED) for word in [*spellings, None]]), names
+
+
+def _refuse_unless_classes(table: Table, distinct: int, rows: int, has_fractions: bool) -> None:
+    label = f"The label {table.label!r} has {distinct:,} distinct values in {rows:,} rows"
+    is_numeric = not table.by_name[table.label].is_text
+    if has_fractions and (distinct > 20 or distinct > max(rows / 2, 5)):
+        raise InputError(
+            f"{label}, so it looks continuous. To rank features against it, bin it with "
+            "--target-bins 10; if these are classes, add it to --categorical."
+        )
+    advice = " If it is a quantity, bin it with --target-bins 10." if is_numeric else ""
+    if distinct > max(rows / 2, 10):
+        raise InputError(f"{label}, so it looks like an id. Choose the class column.{advice}")
+    if distinct > limits.MAX_CLASSES:
+        raise InputError(f"{label}; the limit is {limits.MAX_CLASSES:,} classes.{advice}")
+
+
+def read_labels(table: Table, target_bins: int | None = None) -> Labels:
+    """Classes are numbered in sorted order."""
+    chunks = read_chunks(table.folder, table.parts, [table.label])[table.label]
+    is_text = table.by_name[table.label].is_text or chunks[0][0].type == pa.bool_()
+    if target_bins:
+        if is_text:
+            raise InputError(f"--target-bins needs a numeric label, but {table.label!r} is text.")
+        return _binned(*_numeric(chunks), target_bins)
+    if is_text:
+        words = words_of(chunks)
+        _refuse_unless_classes(table, len(words.words), table.rows, False)
+        class_of_word, names = _text_classes(words, table.by_name[table.label].is_declared)
+        classes = class_of_word.astype(np.int16)[words.keys]
+    else:
+        values, present = _numeric(chunks)
+        del chunks
+        each = [np.unique(values[some][present[some]]) for some in slices(len(values))]
+        distinct = np.unique(np.concatenate(each))
+        has_fractions = distinct.dtype.kind == "f" and bool((distinct != np.rint(distinct)).any())
+        _refuse_unless_classes(table, len(distinct), int(present.sum()), has_fractions)
+        classes = np.empty(len(values), np.int16)
+        for some in slices(len(values)):
+            classes[some] = np.searchsorted(distinct, values[some])
+        classes[~present] = UNLABELLED
+        names = [_spell(value) for value in distinct.tolist()]
+    return Labels(classes, names)
+
+
+def _binned(values: Array, present: Array, bins: int) -> Labels:
+    from infosift.core.coding.binning import QUANTILE
+    from infosift.core.coding.encoding import bin_target
+
+    known = values[present].astype(np.float64)
+    numbers = bin_target(known, bins, QUANTILE)
+    classes = np.full(len(values), UNLABELLED, np.int16)
+    classes[present] = numbers
+    spans = [known[numbers == number] for number in range(numbers.max(initial=-1) + 1)]
+    return Labels(classes, [f"{span.min():.6g} to {span.max():.6g}" for span in spans])
+
+
+def read_weights(table: Table) -> Array | None:
+    name = table.weight
+    if name is None:
+        return None
+    weights = numbers_of(read_chunks(table.folder, table.parts, [name])[name]).as_floats()
+    weights[table.own_rows :][np.isnan(weights[table.own_rows :])] = 1.0  # optional in a test set
+    unusable = ~np.isfinite(weights) | (weights < 0)
+    if unusable.any():
+        raise InputError(
+            f"The weight {name!r} must be a finite number of at least 0, but is missing or "
+            f"invalid in {table.locate_row(int(np.argmax(unusable)))}."
+        )
+    if not weights[: table.own_rows].any():
+        raise InputError(f"The weight {name!r} is zero in every row.")
+    return weights

@@ -1,0 +1,165 @@
+"""Reads columns and sparse entries back from a table's parts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from infosift.core.arrays import BUCKETS, Array
+from infosift.sources.arrow import as_number, as_words, is_text, to_numpy, whole
+from infosift.sources.parquet_file import ParquetFile
+from infosift.sources.table.description import Column, Part
+from infosift.sources.values import to_numbers, trimmed
+from infosift.store.arrays import read_slice, to_arrow
+
+Chunks = list[tuple[pa.Array, str]]  # each with its decimal mark
+
+_CELLS_AT_ONCE = 2 << 20
+_MOST_OPEN_COLUMNS = 300_000  # an open file holds about a kilobyte per column
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Array
+    missing: Array | None  # NaN is missing too
+
+    def is_present(self) -> Array:
+        known = np.equal(self.values, self.values)
+        return known if self.missing is None else known & ~self.missing
+
+    def present(self) -> Array:
+        return self.values[self.is_present()]
+
+    def as_floats(self) -> Array:
+        values = self.values.astype(np.float64)
+        if self.missing is not None:
+            values[self.missing] = np.nan
+        return values
+
+
+@dataclass(frozen=True)
+class Words:
+    keys: Array  # int32 into `words`; len(words) means missing
+    words: pa.Array  # distinct and sorted
+
+
+class Entries(NamedTuple):
+    rows: Array  # within the part; ascending within each bucket
+    features: Array  # numbers
+    values: Array
+    bucket_starts: Array
+
+
+class ColumnReader:
+    """Reads columns across parts, opening each file once. Use it in a `with` block."""
+
+    def __init__(self, folder: str, parts: Sequence[Part]) -> None:
+        self._folder = folder
+        self._files = [list(same) for _, same in groupby(parts, lambda p: p.stored or p.source)]
+        self._opened: dict[int, ParquetFile] = {}
+
+    def __enter__(self) -> Self:
+        self._check_sources()
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._check_sources()  # also after an error, which a rewritten file would explain
+
+    def _check_sources(self) -> None:
+        for first, *_ in self._files:
+            if first.stored is None:
+                first.source.check_unchanged()
+
+    def read(self, names: Sequence[str]) -> dict[str, Chunks]:
+        chunks: dict[str, Chunks] = {name: [] for name in names}
+        for at, parts in enumerate(self._files):
+            first, rows = parts[0], sum(part.rows for part in parts)
+            uri = f"{self._folder}/{first.stored.name}" if first.stored else first.source.uri
+            file = self._opened.get(at) or ParquetFile(uri)
+            if len(self._files) * len(file.types) <= _MOST_OPEN_COLUMNS:
+                self._opened[at] = file
+            groups = [group for part in parts for group in range(*part.groups)]
+            stored = file.read(groups, [name for name in names if name in file.types])
+            for name, found in chunks.items():
+                if name in stored:
+                    found += [(chunk, first.decimal) for chunk in stored[name].chunks]
+                elif (constant := first.source.partition.get(name)) is not None:
+                    zeros = to_arrow(np.zeros(rows, np.int8))
+                    found.append((pa.DictionaryArray.from_arrays(zeros, [constant]), "."))
+                else:
+                    found.append((pa.nulls(rows), "."))
+        return chunks
+
+    def each(self, columns: Sequence[Column]) -> Iterator[tuple[Column, Chunks]]:
+        """A few columns at a time, so that memory is reused while it is still in cache."""
+        rows = sum(part.rows for parts in self._files for part in parts)
+        done = 0
+        while done < len(columns):
+            # Files that could not be kept open are reopened for each read, so read more at once.
+            is_open = len(self._opened) == len(self._files) or not done
+            cells = _CELLS_AT_ONCE if is_open else _CELLS_AT_ONCE * 64
+            some = columns[done : done + max(1, cells // rows)]
+            chunks = self.read([column.name for column in some])
+            for column in some:
+                yield column, chunks.pop(column.name)
+            done += len(some)
+
+
+def read_chunks(folder: str, parts: Sequence[Part], names: Sequence[str]) -> dict[str, Chunks]:
+    with ColumnReader(folder, parts) as reader:
+        return reader.read(names)
+
+
+def numbers_of(chunks: Chunks) -> Numbers:
+    converted = [
+        to_numpy(as_number(to_numbers(as_words(chunk), mark) if is_text(chunk.type) else chunk))
+        for chunk, mark in chunks
+    ]
+    if len(converted) == 1:
+        return Numbers(*converted[0])
+    arrays = [values for values, _ in converted]
+    dtype = np.result_type(*{values.dtype for values in arrays})
+    if dtype.kind == "f" and all(v.dtype.kind != "f" and v.min(initial=0) >= 0 for v in arrays):
+        dtype = np.dtype(np.uint64)  # NumPy would join signed and unsigned parts as floats
+    values = np.concatenate(arrays, dtype=dtype, casting="unsafe")
+    if all(missing is None for _, missing in converted):
+        return Numbers(values, None)
+    masks = [np.zeros(len(v), np.bool_) if missing is None else missing for v, missing in converted]
+    return Numbers(values, np.concatenate(masks))
+
+
+def words_of(chunks: Chunks) -> Words:
+    """Padding is ignored, and an empty word is missing."""
+    encoded = [as_words(chunk) for chunk, _ in chunks]
+    spellings = trimmed(whole(pa.chunked_array([chunk.dictionary for chunk in encoded])))
+    words = pc.unique(spellings)
+    words = words.filter(pc.binary_length(words).cast(pa.bool_()))
+    words = words.take(pc.array_sort_indices(words))
+    places, unplaced = to_numpy(pc.index_in(spellings, words))
+    places = np.append(places if unplaced is None else np.where(unplaced, len(words), places), 0)
+    keys, row, first = np.empty(sum(map(len, encoded)), np.int32), 0, 0
+    for chunk in encoded:
+        indices, missing = to_numpy(chunk.indices)
+        mine = keys[row : row + len(chunk)]
+        mine[:] = places[first:].take(indices)
+        if missing is not None:
+            mine[missing] = len(words)
+        row, first = row + len(chunk), first + len(chunk.dictionary)
+    return Words(keys, words)
+
+
+def read_entries(
+    folder: str, part: Part, first_bucket: int = 0, end_bucket: int = BUCKETS
+) -> Entries:
+    file = part.entries
+    assert file is not None
+    starts = read_slice(folder, file, "bucket_starts", first_bucket, end_bucket + 1)
+    rows, features, values = (
+        read_slice(folder, file, name, starts[0], starts[-1])
+        for name in ("rows", "features", "values")
+    )
+    return Entries(rows, features, values, starts - starts[0])

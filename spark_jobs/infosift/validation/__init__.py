@@ -1,0 +1,1 @@
+"""The profile and the expectations: the work behind the stage `validate`."""

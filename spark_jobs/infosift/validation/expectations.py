@@ -1,0 +1,137 @@
+"""Runs Great Expectations: the built-in suite on the profile, and a user's suite on the data."""
+
+import json
+import os
+from functools import cache
+from typing import Any
+
+from infosift.engines.base import Engine
+from infosift.errors import InputError
+from infosift.settings.models import Validation
+from infosift.sources.table.description import Table
+from infosift.sources.table.export import export_columns
+from infosift.store import files
+
+Outcome = dict[str, Any]  # suite, expectation, column, success, observed, requirement
+
+
+@cache
+def library() -> Any:
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    import great_expectations
+
+    return great_expectations
+
+
+def _context() -> Any:
+    from great_expectations.data_context.types import base
+
+    config = base.DataContextConfig(
+        store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+        progress_bars=base.ProgressBarsConfig(globally=False),
+        analytics_enabled=False,
+    )
+    return library().get_context(project_config=config, mode="ephemeral")
+
+
+def _validate(source: Any, frame: Any, expectations: list[Any]) -> list[Any]:
+    batches = source.add_dataframe_asset("rows").add_batch_definition_whole_dataframe("all")
+    suite = library().ExpectationSuite(name="infosift", expectations=expectations)
+    return list(batches.get_batch({"dataframe": frame}).validate(suite).results)
+
+
+def check_profile(profile: dict[str, Any], rules: Validation) -> list[Outcome]:
+    import pandas as pd
+
+    gx = library()
+    bounds = {
+        "rows": (rules.min_rows, None, "validation.min_rows"),
+        "unlabelled_share": (None, rules.max_unlabelled_share, "validation.max_unlabelled_share"),
+        "classes": (2, None, "there must be two classes to tell apart"),
+        "missing_share": (None, rules.max_missing_share, "validation.max_missing_share"),
+        "usable_features": (rules.min_usable_features, None, "validation.min_usable_features"),
+    }
+    expectations = [
+        gx.expectations.ExpectColumnValuesToBeBetween(column=name, min_value=least, max_value=most)
+        for name, (least, most, _) in bounds.items()
+    ]
+    frame = pd.DataFrame([{name: profile[name] for name in bounds}])
+    outcomes = []
+    for result in _validate(_context().data_sources.add_pandas("profile"), frame, expectations):
+        name = result.expectation_config.kwargs["column"]
+        least, most, why = bounds[name]
+        requirement = f"at least {least:,}" if most is None else f"at most {most:g}"
+        observed = {"observed": round(profile[name], 6), "requirement": f"{requirement} ({why})"}
+        outcomes.append(_outcome("built-in", result) | observed)
+    return outcomes
+
+
+def load_suite(uri: str) -> list[Any]:
+    """From Great Expectations' own JSON form of a suite."""
+    gx = library()
+    if files.status(uri) is None:
+        raise InputError(f"The expectation suite {uri} does not exist.")
+    try:
+        listed = json.loads(files.read_bytes(uri))["expectations"]
+        for entry in listed:
+            entry.pop("id", None)
+        return list(gx.ExpectationSuite(name="own", expectations=listed).expectations)
+    except (
+        ValueError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        gx.exceptions.GreatExpectationsError,
+    ) as error:
+        raise InputError(f"{uri} is not a valid expectation suite: {error}") from error
+
+
+def check_data(table: Table, suite_uri: str, folder: str, engine: Engine) -> list[Outcome]:
+    """Spark evaluates the suite over all input rows, typed as infosift reads them."""
+    expectations = load_suite(suite_uri)
+    names = list(table.by_name)
+    if table.vector:
+        mentioned = {word for e in expectations for word in _columns_of(e.configuration.kwargs)}
+        names += sorted(name for name in mentioned if table.vector.number_of(name) is not None)
+    own_parts = [part for part in table.parts if not part.source.is_test]
+    export_columns(table, own_parts, names, folder, engine)
+    try:
+        session = engine.session()
+        session.conf.set("spark.sql.caseSensitive", "true")
+        frame = session.read.parquet(files.hadoop_pattern(folder))
+        source = _context().data_sources.add_spark("data", persist=False)
+        results = _validate(source, frame, expectations)
+    finally:
+        files.remove(folder)
+    return [_outcome(files.base_name(suite_uri), result) for result in results]
+
+
+def _columns_of(arguments: dict[str, Any]) -> list[str]:
+    single = [arguments[key] for key in ("column", "column_A", "column_B") if key in arguments]
+    return [*single, *(arguments.get("column_list") or [])]
+
+
+def _outcome(suite: str, result: Any) -> Outcome:
+    record, config = result.to_json_dict(), result.expectation_config
+    found = record["result"]
+    observed = found.get("observed_value")
+    if isinstance(observed, float):
+        observed = f"{observed:.10g}"
+    if found.get("unexpected_count") is not None:
+        examples = found.get("partial_unexpected_list", [])[:5]
+        observed = f"{found['unexpected_count']:,} unexpected values"
+        observed += f", such as {examples}" if examples else ""
+    problems = [record["exception_info"], *record["exception_info"].values()]
+    for problem in problems:
+        if isinstance(problem, dict) and problem.get("raised_exception"):
+            observed = f"an error: {str(problem['exception_message'])[:300]}"
+    hidden = ("batch_id", "column", "column_A", "column_B", "column_list")
+    arguments = (f"{key}={value}" for key, value in config.kwargs.items() if key not in hidden)
+    return {
+        "suite": suite,
+        "expectation": config.type,
+        "column": ", ".join(_columns_of(config.kwargs)),
+        "success": bool(record["success"]),
+        "observed": str(observed)[:400],
+        "requirement": ", ".join(arguments)[:400],
+    }

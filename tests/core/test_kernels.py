@@ -1,0 +1,172 @@
+"""Compiled counting and binning against the naive definitions."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.metrics import roc_auc_score
+
+from infosift.core import sampling, statistics
+from infosift.core.arrays import starts_of
+from infosift.core.coding import binning
+from infosift.core.coding.packing import SPARSE, dense_form, join_columns, pack
+from infosift.core.counting.measures import Counter, Picks, pick_record, pick_record_size
+from infosift.core.counting.popcount import shared_bits
+from infosift.core.layout import arrange, position_weights
+from tests import naive
+
+seeds = st.integers(0, 2**32 - 1)
+code_counts = st.sampled_from([2, 2, 3, 4, 5, 9, 16, 17, 256])
+
+
+@given(seeds, st.sampled_from([0, 1, 63, 64, 65, 127, 512, 1000]), st.booleans())
+def test_shared_bits(seed, words, all_ones):
+    left, right = np.random.default_rng(seed).integers(0, 2**64, (2, words + 3), np.uint64)
+    if all_ones:
+        left[:] = right[:] = 2**64 - 1
+    expected = sum((int(a) & int(b)).bit_count() for a, b in zip(left[:words], right, strict=False))
+    assert shared_bits(left, right, words) == expected
+
+
+def check_pair(seed, rows, classes, x_codes, j_codes, heaviest, x_is_sparse, j_is_sparse):
+    random = np.random.default_rng(seed)
+    label = np.unique(random.integers(0, classes, rows), return_inverse=True)[1]
+    x, j = (
+        (random.integers(0, codes, rows) * (random.random(rows) < 0.7)).astype(np.uint8)
+        for codes in (x_codes, j_codes)
+    )
+    weights = random.integers(1, heaviest + 1, rows)
+    layout, order = arrange(label, weights)
+    is_real = position_weights(layout) > 0
+    x_packed, j_packed = (
+        pack(column[order] * is_real, codes, SPARSE if is_sparse else dense_form(codes))
+        for column, codes, is_sparse in ((x, x_codes, x_is_sparse), (j, j_codes, j_is_sparse))
+    )
+    record = pick_record(j_packed, layout)
+    assert len(record) == pick_record_size(j_codes, label.max() + 1, len(order))
+    counter = Counter([join_columns([x_packed])], layout)
+    picks = Picks(record, starts_of(np.array([len(record)])), np.array([j_codes]))
+    found = [*counter.entropies(np.array([0]), np.array([0]), picks), *counter.relevances()]
+
+    w, x, j, label = (array.tolist() for array in (weights, x, j, label))
+    assert np.ravel(found) == pytest.approx(
+        [
+            naive.entropy(w, x, j) - naive.entropy(w, j),
+            naive.entropy(w, x, j, label) - naive.entropy(w, j, label),
+            naive.information(w, x, label),
+            naive.entropy(w, x),
+        ],
+        abs=1e-11,
+    )
+
+
+@given(
+    seeds,
+    st.sampled_from([1, 7, 63, 64, 65, 129, 700]),
+    st.sampled_from([1, 2, 3, 40]),
+    code_counts,
+    code_counts,
+    st.sampled_from([1, 2, 50]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_entropies_in_every_storage_form(seed, rows, classes, x, j, heaviest, x_sparse, j_sparse):
+    check_pair(seed, rows, classes, x, j, heaviest, x_sparse, j_sparse)
+
+
+@pytest.mark.parametrize(("x_codes", "j_codes"), [(2, 2), (2, 5), (10, 3), (16, 16), (4, 40)])
+@pytest.mark.parametrize("x_is_sparse", [False, True])
+def test_entropies_across_tiles(x_codes, j_codes, x_is_sparse):
+    check_pair(1, 70_001, 2, x_codes, j_codes, 1, x_is_sparse, False)
+
+
+def edges_of(values, bins, method, weights=None, classes=()):
+    weights = np.ones(len(values), np.int64) if weights is None else weights
+    out = np.empty(255)
+    values, classes = np.array(values, np.float64), np.array(classes, np.int16)
+    return out[: binning.fit_edges(values, weights, classes, bins, method, 1.0, out)].tolist()
+
+
+@given(
+    seeds,
+    st.sampled_from([5, 300, 2049, 9000]),
+    st.sampled_from([2, 3, 10, 255]),
+    st.integers(0, 5),
+)
+def test_weighted_quantiles_equal_those_of_repeated_rows(seed, rows, bins, kind):
+    random = np.random.default_rng(seed)
+    normal, coin = random.normal(size=rows), random.random(rows)
+    values = [
+        normal,
+        normal.round(1),
+        normal * (coin < 0.1),
+        np.minimum(normal, -1.2),
+        np.exp(20 * normal),
+        np.select([coin < 0.15, coin < 0.3, coin < 0.4], [np.inf, -np.inf, np.nan], normal),
+    ][kind]
+    weights = random.integers(0, 4, rows)
+    repeated = [value for value in np.repeat(values, weights).tolist() if value == value]
+    assert edges_of(values, bins, binning.QUANTILE, weights) == naive.quantile_edges(repeated, bins)
+
+
+def test_equal_width_drops_empty_bins():
+    assert edges_of(range(101), 4, binning.WIDTH) == [25, 50, 75]
+    assert edges_of([0, 1, 2, 3, 4, 99, 100, np.inf], 4, binning.WIDTH) == [25]
+
+
+@given(seeds, st.integers(2, 3))
+def test_mdlp(seed, classes):
+    random = np.random.default_rng(seed)
+    values = random.normal(size=90).round(1)
+    label = (np.abs(values + random.normal(0, 0.2, 90)) * 1.5).astype(int) % classes
+    expected = naive.mdlp_edges(values.tolist(), label.tolist())
+    assert edges_of(values, 2, binning.MDLP, classes=label) == expected
+
+
+@pytest.mark.parametrize("edges", [[-1.0, 0.5, 2.0], [-1.0, 0.5, 2.0, *range(10, 60)]])
+def test_bins_are_closed_above_and_zero_has_code_zero(edges):
+    codes = np.empty(7, np.uint8)
+    binning.encode(np.array([-np.inf, -1, -0.0, 0.5, 0.6, 3, np.nan]), np.array(edges), codes)
+    assert codes.tolist() == [1, 1, 0, 0, 2, 3, len(edges) + 1]
+
+
+@given(seeds, st.sampled_from([1.0, 0.5]))
+def test_oversampling_reaches_the_ratio_with_two_adjacent_weights(seed, ratio):
+    classes = np.repeat([0, 1, 2], [1000, 70, 600])
+    copies = sampling.oversample(classes, np.ones(1670, bool), ratio, seed)
+    assert np.bincount(classes, copies).tolist() == [1000, 1000 * ratio, max(600, 1000 * ratio)]
+    assert all(np.ptp(copies[classes == label]) <= 1 for label in range(3))
+
+
+def test_hold_out_is_stratified_and_seeded():
+    classes, everyone = np.repeat([0, 1, 2, 3], [100, 10, 2, 1]), np.ones(113, bool)
+    held = sampling.hold_out(classes, everyone, 0.2, seed=1)
+    assert np.bincount(classes, held).tolist() == [20, 2, 1, 0]
+    assert (held == sampling.hold_out(classes, everyone, 0.2, seed=1)).all()
+    assert (held != sampling.hold_out(classes, everyone, 0.2, seed=2)).any()
+
+
+def test_copies_add_no_evidence():
+    # 980 and 20 rows, the 20 copied 49 times: as telling as 4 / (1/980 + 1/20) balanced rows.
+    rows = sampling.effective_rows(np.array([980.0, 980.0]), np.array([980.0, 20 * 49.0**2]))
+    assert rows == pytest.approx(78.4)
+
+
+@given(seeds, st.integers(2, 5))
+def test_auc_equals_scikit_learns(seed, classes):
+    random = np.random.default_rng(seed)
+    truth = np.append(np.arange(classes), random.integers(0, classes, 80))
+    scores = random.normal(size=(len(truth), classes)).round(1)
+    each = [roc_auc_score(truth == label, scores[:, label]) for label in range(classes)]
+    assert statistics.macro_auc(truth, scores) == pytest.approx(np.mean(each), abs=1e-12)
+    assert statistics.macro_auc(truth == 1, scores[:, 1:2]) == pytest.approx(each[1], abs=1e-12)
+    weights = random.random(len(truth))
+    weighted = roc_auc_score(truth == 1, scores[:, 1], sample_weight=weights)
+    assert statistics.macro_auc(truth == 1, scores[:, 1:2], weights) == pytest.approx(weighted)
+
+
+def test_nogueira_index():
+    assert statistics.nogueira_index(np.array([5, 5]), 5, 10) == 1
+    # Two disjoint pairs out of four features: the least possible, -1 / (repeats - 1).
+    assert statistics.nogueira_index(np.array([1, 1, 1, 1]), 2, 4) == pytest.approx(-1)
+    assert statistics.nogueira_index(np.array([3, 3]), 3, 2) is None

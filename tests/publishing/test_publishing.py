@@ -1,0 +1,223 @@
+import json
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from infosift.engines.threads import ThreadEngine
+from infosift.publishing.history import History
+from infosift.runs import launcher
+from infosift.store import files
+from tests.helpers import cli, customers, new_run, publish_with_auc, refusal, run_stages, write_csv
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+@pytest.fixture
+def publish(tmp_path, out):
+    path = write_csv(customers(1200), tmp_path / "t.csv")
+
+    def publish(day, auc=0.9, **changes):
+        return publish_with_auc(new_run(path, out, day, **{"selection__k": 2} | changes), auc)
+
+    return publish
+
+
+def latest(out):
+    return json.loads((out / "latest.json").read_text())
+
+
+def test_results_and_changes_are_recorded(publish, out):
+    first = publish(1).record["features"]
+    publish(2, input__exclude=first[0])
+    record = latest(out)
+    assert (record["logical_date"], record["auc"]) == ("2026-01-02", 0.9)
+    entered = [name for name in record["features"] if name not in first]
+    assert record["changes"] == {
+        "since": "2026-01-01",
+        "entered": entered,
+        "left": first[:1],
+        "previous_auc": 0.9,
+    }
+    selection = files.read_json(f"{record['folder']}/selection.json")
+    assert [pick["name"] for pick in selection["selected"]] == record["features"]
+    assert files.read_json(f"{record['folder']}/evaluation.json")["results"][0]["auc"] == 0.9
+    assert f"− {first[0]}" in Path(record["folder"], "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("rule", "message"),
+    [
+        ({"publish__min_auc": 0.85}, "below the least allowed, 0.85"),
+        ({"publish__max_auc_drop": 0.05}, "fell from 0.9000 to 0.8000"),
+    ],
+)
+@pytest.mark.parametrize("day", [1, 2])
+def test_the_gate_keeps_the_report_and_leaves_the_published_alone(publish, out, rule, message, day):
+    published = Path(publish(1).record["folder"], "selection.json")
+    before = (latest(out), published.read_text())
+    outcome = publish(day, 0.8, selection__k=3, **rule)
+    assert outcome.status == "rejected"
+    assert message in Path(outcome.record["folder"], "report.html").read_text()
+    assert (latest(out), published.read_text()) == before
+    assert publish(3, 0.87, **rule).status == "published"
+
+
+def test_an_older_date_is_recorded_but_does_not_replace(publish, out):
+    publish(5)
+    assert publish(3).status == "superseded"
+    assert latest(out)["logical_date"] == "2026-01-05"
+    assert publish(4).record["changes"]["since"] == "2026-01-03"
+
+
+def test_an_older_date_cannot_slip_in_during_a_race(out, monkeypatch):
+    history, read, has_read = History(str(out)), History.latest, threading.Event()
+
+    def slow_read(self):
+        found = read(self)
+        if not has_read.is_set():
+            has_read.set()
+            time.sleep(0.5)  # without the lock, the later date would publish now and be overwritten
+        return found
+
+    monkeypatch.setattr(History, "latest", slow_read)
+    records = [
+        {"format_version": 1, "logical_date": f"2026-01-0{day}", "run_folder": str(day)}
+        for day in (1, 2)
+    ]
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(history.publish, records[0])
+        has_read.wait()
+        history.publish(records[1])
+    assert latest(out)["logical_date"] == "2026-01-02"
+
+
+def test_an_experiment_publishes_nothing(tmp_path, out):
+    run = new_run(write_csv(customers(), tmp_path / "t.csv"), out)
+    run = replace(run, plan=run.plan.model_copy(update={"may_publish": False}))
+    assert publish_with_auc(run, 0.9).status == "experiment"
+    assert [path.name for path in out.iterdir()] == ["runs"]
+
+
+def test_retention_removes_only_this_pipelines_old_checkpoints(publish, out, tmp_path):
+    def aged(folder, days):
+        record = files.read_json(f"{folder}/run.json")
+        files.write_json(f"{folder}/run.json", record | {"touched": time.time() - days * 86_400})
+        return Path(folder)
+
+    old, recent = (aged(publish(day).record["folder"], days) for day, days in ((1, 3), (2, 1)))
+    foreign = aged(publish(3, name="other").record["folder"], 30)
+    waiting = new_run(tmp_path / "t.csv", out, 4)
+    run_stages(waiting, until="balance")
+    publish(5, retention_days=2)
+    assert {path.name for path in old.iterdir()} == {
+        "run.json",
+        "validation.json",
+        "selection.json",
+        "evaluation.json",
+        "report.html",
+    }
+    assert all(
+        (folder / "checkpoints").exists() for folder in (recent, foreign, aged(waiting.uri, 3))
+    )
+
+
+def test_the_reduced_table_and_apply(tmp_path, out):
+    frame = customers(1200).assign(id=[f"{n:05}" for n in range(1200)])
+    run = new_run(
+        write_csv(frame, tmp_path / "t.csv"),
+        out,
+        selection__k=3,
+        publish__reduced=True,
+        publish__keys="id",
+    )
+    run_stages(run)
+    with ThreadEngine() as engine:
+        launcher.run_stage(run, "reduce", engine)
+    record = publish_with_auc(run, 0.9).record
+    expected = frame[["id", "y", *record["features"]]]
+    assert pd.read_parquet(record["reduced"]).equals(expected)
+
+    fresh = write_csv(
+        frame.drop(columns="y").iloc[:, ::-1], tmp_path / "new.csv", sep=";", decimal=","
+    )
+    assert (
+        cli("apply", out / "latest.json", fresh, "--key", "id", "--out", tmp_path / "applied")[0]
+        == 0
+    )
+    assert pd.read_parquet(tmp_path / "applied").equals(expected.drop(columns="y"))
+    assert "already holds" in refusal("apply", out, fresh, "--out", tmp_path / "applied")
+    write_csv(frame.drop(columns="age"), fresh)
+    assert "selected feature 'age' is not a column" in refusal(
+        "apply", out, fresh, "--out", tmp_path / "no"
+    )
+
+
+def test_apply_gives_sparse_features_as_columns(tmp_path):
+    (tmp_path / "train.svm").write_text("1 2:1 9:3\n0 1:1\n1 9:2\n0 1:1 2:1\n")
+    (tmp_path / "s.json").write_text(
+        cli("select", tmp_path / "train.svm", "-k", 2, "--keep", 9, "--keep", 2, "--json")[1]
+    )
+    (tmp_path / "new.svm").write_text("0 2:1.5\n1 1:1\n")
+    assert cli("apply", tmp_path / "s.json", tmp_path / "new.svm", "--out", tmp_path / "o")[0] == 0
+    assert pd.read_parquet(tmp_path / "o").to_dict("list") == {
+        "label": [0, 1],
+        "9": [0, 0],
+        "2": [1.5, 0],
+    }
+
+
+def test_names_stay_text_in_the_report(tmp_path):
+    hostile = "<script>$\\x$</script>"
+    frame = customers().rename(columns={"age": hostile}).replace({"y": {"yes": "<img src=x>"}})
+    assert (
+        cli(
+            "select",
+            write_csv(frame, tmp_path / "t.csv"),
+            "--label",
+            "y",
+            "--report",
+            tmp_path / "r.html",
+        )[0]
+        == 0
+    )
+    page = (tmp_path / "r.html").read_text()
+    assert "&lt;script&gt;$\\x$&lt;/script&gt;" in page
+    assert page.count("<svg") == 3
+    assert not [tag for tag in ("<script", "<img", "http:", "https:") if tag in page]
+
+
+def test_a_rerun_cannot_walk_down_past_the_gate(publish):
+    statuses = [
+        publish(day, auc, publish__max_auc_drop=0.02).status
+        for day, auc in ((1, 0.9), (2, 0.885), (2, 0.87))
+    ]
+    assert statuses == ["published", "published", "rejected"]
+
+
+def test_the_previous_run_is_found_among_many_in_a_day(out):
+    history = History(str(out))
+    for minute in range(70):
+        when, folder = (
+            f"2026-01-01T{minute // 60:02}:{minute % 60:02}:00+00:00",
+            f"2026-01-01-{99 - minute}",
+        )
+        record = {"format_version": 1, "logical_date": when, "published_at": when}
+        history.publish(record | {"folder": folder, "run_folder": folder})
+    earlier = history.up_to({"logical_date": "2026-01-02", "folder": "new"})
+    assert earlier[-1]["logical_date"] == "2026-01-01T01:09:00+00:00"
+
+
+def test_apply_keeps_dates_as_dates(tmp_path):
+    days = pd.to_datetime(["2020-01-01", "2021-06-30"] * 10)
+    path = write_csv(pd.DataFrame({"day": days, "y": [0, 1] * 10}), tmp_path / "t.csv")
+    (tmp_path / "s.json").write_text(cli("select", path, "--label", "y", "--json")[1])
+    assert cli("apply", tmp_path / "s.json", path, "--out", tmp_path / "o")[0] == 0
+    assert pd.read_parquet(tmp_path / "o").day.tolist() == days.tolist()
