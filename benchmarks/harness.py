@@ -16,7 +16,8 @@ import psutil
 from infosift.engines.base import Engine
 from infosift.engines.threads import ThreadEngine
 from infosift.runs.select import select, throwaway_folder
-from infosift.settings.models import Settings, checked, with_changes
+from infosift.settings.checking import checked, with_changes
+from infosift.settings.models import Settings
 
 Result = TypeVar("Result")
 INFOSIFT = str(Path(sys.executable).with_name("infosift"))

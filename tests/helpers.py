@@ -14,7 +14,8 @@ from infosift.engines.threads import ThreadEngine
 from infosift.runs import launcher, rounds
 from infosift.runs.run import MODELS, Plan, Run
 from infosift.runs.select import select, throwaway_folder
-from infosift.settings.models import Settings, checked, with_changes
+from infosift.settings.checking import checked, with_changes
+from infosift.settings.models import Settings
 from infosift.stages import publish
 
 

@@ -14,7 +14,7 @@ from pyspark.sql import Column, DataFrame, functions
 from infosift.engines.spark import SparkEngine
 from infosift.errors import InputError
 from infosift.estimators.shared import LABEL, WEIGHT, SelectionWarning, estimator_settings, warn_all
-from infosift.estimators.spark_params import SelectorParams, with_accessors
+from infosift.estimators.spark_params import SETTING_OF, SelectorParams, with_accessors
 from infosift.runs.select import select, throwaway_folder
 from infosift.sources.formats.through_spark import write_frame
 from infosift.sources.ingest.reading import ingest
@@ -85,23 +85,14 @@ class InfoSelector(
             return [self._stored_name(slot) for slot in slots]
 
         settings, criterion = estimator_settings(
-            {
+            {setting: value(name) for name, setting in SETTING_OF.items()}
+            | {
                 "format": "parquet",
                 "weight": WEIGHT if value("weightCol") else None,
+                "keep": stored("keep"),
                 "exclude": stored("exclude"),
                 "categorical": stored("categorical") + [self._stored_name(at) for at in nominal],
-                "target_bins": value("targetBins"),
-            },
-            {
-                "k": value("numTopFeatures"),
-                "max_k": value("maxFeatures"),
-                "keep": stored("keep"),
-                **{
-                    n: value(n)
-                    for n in ("criterion", "beta", "gamma", "bins", "binning", "stability", "lazy")
-                },
-            },
-            {"method": value("balance"), "ratio": value("ratio"), "seed": value("seed")},
+            }
         )
         engine = SparkEngine(context=context)
 

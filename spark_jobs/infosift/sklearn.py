@@ -25,7 +25,7 @@ from infosift.sources.values import classify, is_numeric, to_numbers
 
 __all__ = ["InfoSelector", "SelectionWarning"]
 
-Features = Sequence[str | int] | str | None
+FeatureList = Sequence[str | int] | str | None
 
 
 class InfoSelector(SelectorMixin, BaseEstimator):
@@ -70,9 +70,9 @@ class InfoSelector(SelectorMixin, BaseEstimator):
         gamma: float = 1.0,
         bins: int = 10,
         binning: str = "quantile",
-        keep: Features = None,
-        exclude: Features = None,
-        categorical: Features = None,
+        keep: FeatureList = None,
+        exclude: FeatureList = None,
+        categorical: FeatureList = None,
         max_k: int = 100,
         target_bins: int | None = None,
         balance: str = "none",
@@ -115,7 +115,7 @@ class InfoSelector(SelectorMixin, BaseEstimator):
             [f"x{at}" for at in range(len(columns))] if given_names is None else list(given_names)
         )
 
-        def named(features: Features) -> list[str]:
+        def named(features: FeatureList) -> list[str]:
             listed = [features] if isinstance(features, str | Integral) else features
             return [
                 self._name_of(item, names, matrix) for item in ([] if listed is None else listed)
@@ -126,26 +126,16 @@ class InfoSelector(SelectorMixin, BaseEstimator):
             for name, column in zip(names, columns, strict=False)
             if _is_numeric_category(column)
         ]
-        shared = (
-            "k",
-            "criterion",
-            "beta",
-            "gamma",
-            "bins",
-            "binning",
-            "max_k",
-            "stability",
-            "lazy",
-        )
         settings, criterion = estimator_settings(
-            {
+            self.get_params(deep=False)
+            | {
                 "weight": WEIGHT if WEIGHT in extra else None,
+                "keep": named(self.keep),
                 "exclude": named(self.exclude),
                 "categorical": named(self.categorical) + declared,
-                "target_bins": self.target_bins,
-            },
-            {name: getattr(self, name) for name in shared} | {"keep": named(self.keep)},
-            {"method": self.balance, "ratio": self.ratio, "seed": self.random_state or 0},
+                "method": self.balance,
+                "seed": self.random_state or 0,
+            }
         )
         table = pa.table([*columns, *extra.values()], [*names[: len(columns)], *extra])
         with ThreadEngine(max(self.n_jobs or 0, 0)) as engine, throwaway_folder() as folder:

@@ -8,7 +8,8 @@ import numpy as np
 from infosift.core.coding.sparse_encoding import encode_by_column
 from infosift.engines.threads import ThreadEngine
 from infosift.runs.select import select
-from infosift.settings.models import Settings, checked
+from infosift.settings.checking import checked
+from infosift.settings.models import Settings
 
 _SAMPLES = {
     "dense.csv": "y,text,small,wide,real,gap\n"

@@ -27,7 +27,7 @@ def _add_engine(parser: argparse.ArgumentParser) -> None:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from infosift.settings import flags as options
+    from infosift.settings import flags
 
     parser = _Parser(
         prog="infosift",
@@ -45,16 +45,13 @@ def build_parser() -> argparse.ArgumentParser:
     select.add_argument("--report", metavar="FILE", help="also write an HTML report")
     select.add_argument("--bad-rows", metavar="FILE", help="where rows that are set aside go")
     _add_engine(select)
-    options.add_selection(select, balance_default="none")
-    options.add_reading(select)
+    flags.add_flags(select, "columns", "selection", "reading", defaults={"balance.method": "none"})
 
     run = command("run", "run the whole DAG once, on embedded Airflow and local Spark")
     run.add_argument("data", metavar="PIPELINE.yaml|DATA", help=f"a pipeline file, or {DATA_HELP}")
     run.add_argument("--date", metavar="YYYY-MM-DD", help="the logical date (default today, UTC)")
     run.add_argument("--master", metavar="URL", help="another Spark than 'local[*]'")
-    options.add_pipeline(run)
-    options.add_selection(run, balance_default="ros")
-    options.add_reading(run)
+    flags.add_flags(run, "pipeline", "columns", "selection", "reading")
 
     apply = command("apply", "reduce a table to a selection's features, as Parquet")
     apply.add_argument(
@@ -71,7 +68,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     apply.add_argument("--bad-rows", metavar="FILE", help="where rows that are set aside go")
     _add_engine(apply)
-    options.add_reading(apply)
+    flags.add_flags(apply, "reading")
 
     ui = command("ui", "start Airflow's scheduler and web UI on this machine")
     ui.add_argument("--port", type=int, default=8080, help="on 127.0.0.1 (default 8080)")

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from infosift.core.criteria import Criterion, as_criterion
-from infosift.settings.models import Settings, checked
+from infosift.settings.checking import checked, with_changes
+from infosift.settings.declaring import declared_in
+from infosift.settings.models import Settings
 
 LABEL, WEIGHT = "<label>", "<weight>"  # column names that no feature is likely to have
 
@@ -14,18 +16,16 @@ class SelectionWarning(UserWarning):
     """Something about the data that the command line would print as a warning."""
 
 
-def estimator_settings(
-    source: Mapping[str, Any], selection: Mapping[str, Any], balance: Mapping[str, Any]
-) -> tuple[Settings, Criterion | None]:
-    """`selection['criterion']` may also be a Criterion subclass or instance."""
-    given = selection["criterion"]
-    own = None if isinstance(given, str) else as_criterion(given)
-    raw = {
-        "input": {"path": "the input", "label": LABEL, **source},
-        "selection": {**selection, "criterion": "mrmr" if own else given},
-        "balance": {"holdout": 0, **balance},
-    }
-    return checked(Settings, raw), own
+def estimator_settings(given: Mapping[str, Any]) -> tuple[Settings, Criterion | None]:
+    """From values named as their settings are, without the group. Other names are ignored.
+
+    The criterion may also be a Criterion subclass or instance, which is then returned apart.
+    """
+    own = None if isinstance(given["criterion"], str) else as_criterion(given["criterion"])
+    changes = {it.key: given[it.name] for it in declared_in(Settings) if it.name in given}
+    changes |= {"selection.criterion": "mrmr"} if own else {}
+    raw = {"input": {"path": "the input", "label": LABEL}, "balance": {"holdout": 0}}
+    return checked(Settings, with_changes(raw, changes)), own
 
 
 def warn_all(selection: Mapping[str, Any]) -> None:

@@ -14,8 +14,11 @@ from pyspark.ml.param.shared import (
 )
 
 from infosift.core.criteria import Criterion
+from infosift.settings.declaring import declared_in
+from infosift.settings.models import Settings
 
 Class = TypeVar("Class", bound=type)
+Converter = Callable[[Any], Any]
 
 
 def _count_or_auto(value: Any) -> int | str:
@@ -35,36 +38,52 @@ def _criterion(value: Any) -> Any:
     return value
 
 
-def _param(name: str, doc: str, converter: Callable[[Any], Any]) -> "Param[Any]":
-    return Param(Params._dummy(), name, doc, converter)
+_DECLARED = {it.name: it for it in declared_in(Settings) if it.flag}
+_CONVERTERS = {int: TypeConverters.toInt, float: TypeConverters.toFloat, tuple: _features}
+SETTING_OF: dict[str, str] = {}  # by Param name
+
+
+def _param(
+    name: str, setting: str = "", converter: Converter | None = None, doc: str = ""
+) -> "Param[Any]":
+    """For the setting of the same name, unless another is given."""
+    declared = _DECLARED[SETTING_OF.setdefault(name, setting or name)]
+    converter = converter or _CONVERTERS.get(declared.kind, TypeConverters.toString)
+    return Param(Params._dummy(), name, doc or str(declared.field.description), converter)
 
 
 class SelectorParams(HasFeaturesCol, HasInputCols, HasLabelCol, HasWeightCol, HasOutputCol):
-    numTopFeatures = _param("numTopFeatures", "how many to select, or 'auto'", _count_or_auto)
-    maxFeatures = _param("maxFeatures", "the most that 'auto' selects", TypeConverters.toInt)
-    criterion = _param("criterion", "a name, an import path or a Criterion", _criterion)
-    beta = _param("beta", "for mifs and beta-gamma", TypeConverters.toFloat)
-    gamma = _param("gamma", "for beta-gamma", TypeConverters.toFloat)
-    bins = _param("bins", "the most bins for a numeric feature", TypeConverters.toInt)
-    binning = _param("binning", "quantile, width or mdlp", TypeConverters.toString)
-    keep = _param("keep", "names or positions of features that come first", _features)
-    exclude = _param("exclude", "names, patterns or positions never to select", _features)
-    categorical = _param("categorical", "names, patterns or positions never to bin", _features)
-    targetBins = _param("targetBins", "quantile bins for a numeric label", TypeConverters.toInt)
-    balance = _param("balance", "none, or ros to oversample", TypeConverters.toString)
-    ratio = _param("ratio", "oversample to this share of the largest class", TypeConverters.toFloat)
-    stability = _param("stability", "half samples to repeat the selection on", TypeConverters.toInt)
-    lazy = _param("lazy", "skip pairs that cannot change the result", TypeConverters.toBoolean)
-    seed = _param("seed", "for oversampling and half samples", TypeConverters.toInt)
-    workDir = _param("workDir", "a folder that all executors can reach", TypeConverters.toString)
+    numTopFeatures = _param("numTopFeatures", "k", _count_or_auto)
+    maxFeatures = _param("maxFeatures", "max_k")
+    criterion = _param("criterion", converter=_criterion)
+    beta = _param("beta")
+    gamma = _param("gamma")
+    bins = _param("bins")
+    binning = _param("binning")
+    keep = _param("keep")
+    exclude = _param("exclude")
+    categorical = _param("categorical")
+    targetBins = _param("targetBins", "target_bins")
+    balance = _param("balance", "method")
+    ratio = _param("ratio")
+    stability = _param("stability")
+    lazy = _param("lazy", "", TypeConverters.toBoolean, "skip pairs that cannot change the result")
+    seed = _param("seed")
+    workDir: "Param[str]" = Param(
+        Params._dummy(), "workDir", "a folder that all executors can reach", TypeConverters.toString
+    )
 
     def __init__(self) -> None:
         super().__init__()
+        defaults = {name: _DECLARED[setting].field.default for name, setting in SETTING_OF.items()}
         self._setDefault(
-            numTopFeatures=10, maxFeatures=100, criterion="mrmr", beta=1.0, gamma=1.0, bins=10,
-            binning="quantile", keep=[], exclude=[], categorical=[], balance="none", ratio=1.0,
-            stability=0, lazy=True, seed=0, outputCol="selectedFeatures",
-        )  # fmt: skip
+            **{
+                name: list(value) if isinstance(value, tuple) else value
+                for name, value in defaults.items()
+                if value is not None
+            }
+        )
+        self._setDefault(balance="none", outputCol="selectedFeatures")
 
     def value_of(self, name: str) -> Any:
         """None if the Param has no value."""

@@ -15,7 +15,9 @@ from typing import Any
 from infosift.core.criteria import Criterion
 from infosift.engines.base import Engine, Workspace
 from infosift.errors import InputError
-from infosift.settings.models import Group, Input, Settings, checked
+from infosift.settings.checking import checked
+from infosift.settings.declaring import Group
+from infosift.settings.models import Input, Settings
 from infosift.sources.locate import InputFile, locate
 from infosift.store import files
 from infosift.store.checkpoint import (

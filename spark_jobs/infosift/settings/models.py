@@ -1,114 +1,141 @@
 """The settings that a pipeline file, the command line and the trigger form all fill."""
 
-import re
 from collections.abc import Mapping
 from datetime import date
-from typing import Annotated, Any, Literal, Self, TypeVar
+from functools import reduce
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    model_validator,
+from pydantic import AfterValidator, Field, model_validator
+
+from infosift.core.criteria import NAMES, check_name
+from infosift.settings.checking import checked, with_changes
+from infosift.settings.declaring import Flag, Form, Group, setting
+from infosift.settings.values import (
+    CountOrAuto,
+    DagId,
+    Format,
+    Memory,
+    Name,
+    Names,
+    Share,
+    Uri,
+    Uris,
 )
-
-from infosift.core.criteria import check_name
-from infosift.errors import InputError, nearest_hint, redact
-
-
-def _without_credentials(uri: str) -> str:
-    if redact(uri) != uri:
-        raise ValueError(
-            f"{redact(uri)} holds a credential, which would reach logs and process lists. "
-            "Give it to the storage client through its environment instead"
-        )
-    if not uri.strip() or "\0" in uri or "\n" in uri:
-        raise ValueError("a path cannot be empty or hold control characters")
-    return uri
-
-
-def _dag_id(name: str) -> str:
-    """Airflow accepts any script here, but its in-process API then fails to decode the id."""
-    if ".." in name or not re.fullmatch(r"\w[\w.-]{0,199}", name, re.ASCII):
-        raise ValueError(
-            f"{name!r:.60} cannot be a DAG's id. Use up to 200 ASCII letters, digits, "
-            "underscores, dashes and single dots"
-        )
-    return name
-
-
-def _as_text(value: Any) -> Any:
-    """YAML reads the column name 2024 as a number."""
-    return str(value) if type(value) is int else value
-
-
-def _as_names(value: Any) -> Any:
-    return [value] if isinstance(value, str | int) else value
-
-
-def _count_or_auto(value: Any) -> Any:
-    if value != "auto" and (isinstance(value, bool) or not re.fullmatch(r"[1-9]\d*", str(value))):
-        raise ValueError(f"{value!r} is neither a whole number of at least 1 nor 'auto'")
-    return value
-
-
-Uri = Annotated[str, AfterValidator(_without_credentials)]
-Name = Annotated[str, BeforeValidator(_as_text)]
-Names = Annotated[tuple[Name, ...], BeforeValidator(_as_names)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Memory = Annotated[str, Field(pattern=r"^\d+[kmgtKMGT]$")]
-Format = Literal["csv", "parquet", "libsvm", "arff", "xlsx", "jsonl", "orc", "avro", "table"]
-SPARK_FORMATS = ("orc", "avro", "table")
-
-
-class Group(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
 class Reading(Group):
     """How files are parsed. None means: guess."""
 
-    format: Format | None = None
-    delimiter: str | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
-    header: bool = True
-    skip_rows: int | None = Field(default=None, ge=0)
-    backslash_escapes: bool | None = None
-    index_column: bool | None = None
-    sheet: Name | None = None
-    zero_based: bool | None = None
-    max_bad_share: Share = 0.0
+    format: Format | None = setting(
+        None,
+        "csv, parquet, libsvm, arff, xlsx, jsonl; through Spark: orc, avro, table",
+        Flag("reading", "FORMAT"),
+    )
+    delimiter: str | None = setting(None, "such as ';' or tab", Flag("reading", "CHAR"))
+    decimal: Literal[".", ","] | None = setting(None, "'.' or ','", Flag("reading", "MARK"))
+    encoding: str | None = setting(None, "such as cp1251", Flag("reading", "NAME"))
+    header: bool = setting(True, "columns are then named 0, 1, 2, ...", Flag("reading"))
+    skip_rows: int | None = setting(None, "lines above the header", Flag("reading", "N"), ge=0)
+    backslash_escapes: bool | None = setting(
+        None, "whether quotes within quotes are written as Spark does", Flag("reading")
+    )
+    index_column: bool | None = setting(
+        None, "whether the first column is a row index, to be ignored", Flag("reading")
+    )
+    sheet: Name | None = setting(None, "of a workbook", Flag("reading", "NAME"))
+    zero_based: bool | None = setting(None, "whether LibSVM features count from 0", Flag("reading"))
+    max_bad_share: Share = setting(
+        0.0, "share of broken rows to set aside, such as 0.01", Flag("reading", "SHARE")
+    )
 
 
 class Input(Reading):
-    path: Uri
-    test: Uri | None = None
-    label: Name | None = None
-    weight: Name | None = None
-    exclude: Names = ()
-    categorical: Names = ()
-    target_bins: int | None = Field(default=None, ge=2, le=255)
+    path: Uri = setting(
+        ..., "a file, folder, glob or URI; {date} stands for the run's date", Form("top", "input")
+    )
+    test: Uri | None = setting(None, "a test set, in place of a hold-out", Flag("pipeline", "DATA"))
+    label: Name | None = setting(
+        None,
+        "the column to predict, by name or by position from 0 (-1 is the last); not for LibSVM",
+        Flag("columns", "COL"),
+        Form("top"),
+    )
+    exclude: Names = setting(
+        (), "names or patterns never to pick", Flag("columns", "PATTERN"), Form("Columns")
+    )
+    categorical: Names = setting(
+        (), "names or patterns never to bin", Flag("columns", "PATTERN"), Form("Columns")
+    )
+    weight: Name | None = setting(
+        None, "a column of row weights", Flag("columns", "COL"), Form("Columns")
+    )
+    target_bins: int | None = setting(
+        None,
+        "bin a numeric label into this many quantiles",
+        Flag("columns", "N"),
+        Form("Columns"),
+        ge=2,
+        le=255,
+    )
     lag_days: int = Field(default=0, ge=0, le=3660)
     lookback_days: int = Field(default=0, ge=0, le=3660)
     ready_marker: str | None = Field(default=None, pattern=r"^[\w.-]+$")
 
 
 class Selection(Group):
-    k: Annotated[int | Literal["auto"], BeforeValidator(_count_or_auto)] = 10
-    max_k: int = Field(default=100, ge=1)
-    criterion: Annotated[str, AfterValidator(check_name)] = "mrmr"
-    beta: float = Field(default=1.0, ge=0)
-    gamma: float = Field(default=1.0, ge=0)
-    bins: int = Field(default=10, ge=2, le=255)
-    binning: Literal["quantile", "width", "mdlp"] = "quantile"
-    keep: Names = ()
-    stability: int = Field(default=0, ge=0, le=1000)
-    lazy: bool = True
-    rounds: int = Field(default=2, ge=1, le=1000)
+    k: CountOrAuto = setting(
+        10, "how many features to pick, or auto", Flag("selection", "N", "-k"), Form("top")
+    )
+    max_k: int = setting(100, "the most that auto picks", Flag("selection", "N"), ge=1)
+    criterion: Annotated[str, AfterValidator(check_name)] = setting(
+        "mrmr",
+        f"{', '.join(NAMES)}, or an import path",
+        Flag("selection", "C"),
+        Form("top"),
+    )
+    keep: Names = setting((), "features that come first", Flag("columns", "NAME"), Form("Columns"))
+    bins: int = setting(
+        10,
+        "the most bins for a numeric column",
+        Flag("selection", "N"),
+        Form("Tuning"),
+        ge=2,
+        le=255,
+    )
+    binning: Literal["quantile", "width", "mdlp"] = setting(
+        "quantile",
+        "equal counts, equal widths, or cuts guided by the label",
+        Flag("selection"),
+        Form("Tuning"),
+    )
+    beta: float = setting(
+        1.0,
+        "the weight of redundancy in mifs and beta-gamma",
+        Flag("selection", "B"),
+        Form("Tuning"),
+        ge=0,
+    )
+    gamma: float = setting(
+        1.0,
+        "the weight of conditional redundancy in beta-gamma",
+        Flag("selection", "G"),
+        Form("Tuning"),
+        ge=0,
+    )
+    stability: int = setting(
+        0,
+        "half samples to repeat the selection on",
+        Flag("selection", "N"),
+        Form("Tuning"),
+        ge=0,
+        le=1000,
+    )
+    lazy: bool = setting(True, "count every pair; the result is the same", Flag("selection"))
+    rounds: int = setting(2, "tasks that share the search", Flag("pipeline", "N"), ge=1, le=1000)
+
+    @property
+    def is_auto(self) -> bool:
+        return self.k == "auto"
 
     @property
     def most_picks(self) -> int:
@@ -127,10 +154,26 @@ class Selection(Group):
 
 
 class Balance(Group):
-    method: Literal["ros", "none"] = "ros"
-    ratio: float = Field(default=1.0, gt=0, le=1)
-    holdout: float = Field(default=0.2, ge=0, lt=1)
-    seed: int = Field(default=0, ge=0, lt=2**63)
+    method: Literal["ros", "none"] = setting(
+        "ros",
+        "ros oversamples the smaller classes of the training rows",
+        Flag("selection", name="--balance"),
+        Form("top", "balancing"),
+    )
+    ratio: float = setting(
+        1.0, "oversample up to this share of the largest class", Flag("selection", "R"), gt=0, le=1
+    )
+    holdout: float = setting(
+        0.2,
+        "the share of rows kept for evaluation",
+        Flag("pipeline", "SHARE"),
+        Form("Tuning"),
+        ge=0,
+        lt=1,
+    )
+    seed: int = setting(
+        0, "for all sampling", Flag("selection", "N"), Form("Tuning"), ge=0, lt=2**63
+    )
 
 
 class Validation(Group):
@@ -138,12 +181,12 @@ class Validation(Group):
     max_missing_share: Share = 0.5
     max_unlabelled_share: Share = 0.5
     min_usable_features: int = Field(default=1, ge=1)
-    suite: Uri | None = None
+    suite: Uri | None = setting(None, "a Great Expectations suite", Flag("pipeline", "FILE"))
 
 
 class Evaluation(Group):
     thresholds: tuple[Annotated[int, Field(ge=1)], ...] = (10, 25, 50, 100)
-    svm: Literal["sgd", "linear-svc"] = "sgd"
+    svm: Literal["sgd", "linear-svc"] = setting("sgd", "how the SVM is fitted", Flag("pipeline"))
     step: float = Field(default=1.0, gt=0)
     batch_fraction: float = Field(default=1.0, gt=0, le=1)
     regularisation: float = Field(default=1.0, ge=0)
@@ -166,7 +209,7 @@ class Spark(Group):
     executor_memory: Memory | None = None
     executor_cores: int | None = Field(default=None, ge=1)
     executors: int | None = Field(default=None, ge=1)
-    py_files: Annotated[tuple[Uri, ...], BeforeValidator(_as_names)] = ()
+    py_files: Uris = ()
     conf: dict[str, str | bool | int | float] = Field(default_factory=dict)
 
 
@@ -196,10 +239,12 @@ class Schedule(Group):
 class Settings(Group):
     """One pipeline."""
 
-    name: Annotated[str, AfterValidator(_dag_id)] = "infosift"
+    name: DagId = "infosift"
     description: str = ""
     input: Input
-    output: Uri | None = None
+    output: Uri | None = setting(
+        None, "where checkpoints and results go", Flag("pipeline", "URI", "--out")
+    )
     selection: Selection = Field(default_factory=Selection)
     balance: Balance = Field(default_factory=Balance)
     validation: Validation = Field(default_factory=Validation)
@@ -212,54 +257,10 @@ class Settings(Group):
     timeout_minutes: float = Field(default=360, gt=0)
     retention_days: float | None = Field(default=14, ge=0)
 
+    def value_of(self, key: str) -> Any:
+        """By dotted key, such as 'selection.k'."""
+        return reduce(getattr, key.split("."), self)
+
     def changed(self, changes: Mapping[str, Any]) -> "Settings":
         """A checked copy with values replaced by dotted key, such as 'selection.k'."""
         return checked(Settings, with_changes(self.model_dump(), changes))
-
-
-def with_changes(raw: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    for key, value in changes.items():
-        group, _, name = key.rpartition(".")
-        (raw.setdefault(group, {}) if group else raw)[name] = value
-    return raw
-
-
-Model = TypeVar("Model", bound=Group)
-
-
-def checked(model: type[Model], raw: Any, source: str = "") -> Model:
-    """Build settings, or raise one InputError that names every wrong field."""
-    try:
-        return model.model_validate(raw)
-    except ValidationError as error:
-        problems = [_describe(model, dict(problem)) for problem in error.errors()]
-        raise InputError(source + " ".join(problems[:10])) from None
-
-
-def _describe(model: type[BaseModel], problem: dict[str, Any]) -> str:
-    where = ".".join(map(str, problem["loc"]))
-    if problem["type"] == "extra_forbidden":
-        *parents, key = map(str, problem["loc"])
-        siblings = _keys(model, depth=len(parents), under=parents)
-        moved = [dotted for dotted in _keys(model, depth=1) if dotted.endswith(f".{key}")]
-        hint = nearest_hint(key, [dotted.rpartition(".")[2] for dotted in siblings])
-        return f"Unknown setting {where!r}." + (f" Did you mean {moved[0]!r}?" if moved else hint)
-    if problem["type"] == "missing":
-        return f"The setting {where!r} is required."
-    message = str(problem["msg"]).removeprefix("Value error, ").rstrip(".")
-    if problem["type"] != "value_error":
-        message = f"{message.replace('Input should', 'it should')}, not {problem['input']!r:.60}"
-    return redact(f"{where}: {message}." if where else f"{message}.")
-
-
-def _keys(model: type[BaseModel], depth: int, under: list[str] | None = None) -> list[str]:
-    """Dotted keys `depth` groups down, optionally only under the given groups."""
-    if depth == 0:
-        return list(model.model_fields)
-    return [
-        f"{name}.{key}"
-        for name, field in model.model_fields.items()
-        if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel)
-        if not under or name == under[0]
-        for key in _keys(field.annotation, depth - 1)
-    ]

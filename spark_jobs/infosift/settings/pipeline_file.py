@@ -9,7 +9,8 @@ from typing import Any
 from infosift import limits
 from infosift.errors import InputError
 from infosift.host.home import home, shipped
-from infosift.settings.models import Settings, checked
+from infosift.settings.checking import checked
+from infosift.settings.models import Settings
 from infosift.store import files
 from infosift.store.checkpoint import fingerprint_of
 

@@ -8,8 +8,9 @@ from infosift.cli.terminal import Progress, warn
 from infosift.errors import InputError, counted
 from infosift.runs.run import Plan, Run
 from infosift.runs.select import throwaway_folder
+from infosift.settings.checking import checked, with_changes
 from infosift.settings.flags import changes_from
-from infosift.settings.models import Settings, checked, with_changes
+from infosift.settings.models import Settings
 from infosift.settings.pipeline_file import with_absolute_paths
 from infosift.sources.ingest.reading import ingest
 from infosift.stages.reduce import write_reduced

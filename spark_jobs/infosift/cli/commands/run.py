@@ -24,8 +24,9 @@ from infosift.host.processes import supervised
 from infosift.report.text import evaluation_lines, ranking_lines
 from infosift.runs.launcher import MARK
 from infosift.runs.run import Plan, Run
+from infosift.settings.checking import checked, with_changes
 from infosift.settings.flags import changes_from
-from infosift.settings.models import Settings, checked, with_changes
+from infosift.settings.models import Settings
 from infosift.settings.pipeline_file import load_pipeline, name_from, with_absolute_paths
 from infosift.store import files
 from infosift.store.checkpoint import fingerprint_of

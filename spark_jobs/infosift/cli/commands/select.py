@@ -7,8 +7,9 @@ from infosift.cli.session import keep_bad_rows, open_engine
 from infosift.cli.terminal import Progress, warn
 from infosift.report.text import ranking_lines
 from infosift.runs.select import select, throwaway_folder
+from infosift.settings.checking import checked, with_changes
 from infosift.settings.flags import changes_from
-from infosift.settings.models import Settings, checked, with_changes
+from infosift.settings.models import Settings
 from infosift.settings.pipeline_file import with_absolute_paths
 from infosift.store import files
 

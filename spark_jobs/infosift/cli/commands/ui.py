@@ -13,7 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-from infosift.cli.embedded import airflow
+from infosift.cli.embedded import airflow, shared_sqlite
 from infosift.cli.embedded.spark import log_file, spark_environment
 from infosift.errors import InputError
 from infosift.host.home import home, pipelines_folder
@@ -42,7 +42,7 @@ def _environment(pipelines: Path, port: int) -> dict[str, str]:
         "AIRFLOW__API__BASE_URL": base,
         "AIRFLOW__CORE__EXECUTION_API_SERVER_URL": f"{base}/execution/",
         "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": f"{_USER}:admin",
-        "AIRFLOW__DATABASE__SQL_ALCHEMY_CONNECT_ARGS": "infosift.cli.embedded.shared_sqlite.CONNECT_ARGS",
+        "AIRFLOW__DATABASE__SQL_ALCHEMY_CONNECT_ARGS": f"{shared_sqlite.__name__}.CONNECT_ARGS",
         # Each task starts a JVM that uses every core.
         "AIRFLOW__CORE__PARALLELISM": "3",
         "AIRFLOW__DAG_PROCESSOR__PARSING_PROCESSES": "1",

@@ -56,7 +56,7 @@ class Piece:
 
 
 class Reader(ABC):
-    """Add a format by subclassing this and naming it in `formats.py`."""
+    """Add a format by subclassing this and naming it in `registry.py`."""
 
     typed = False  # the file says which columns are text
     fixed_columns = True  # every file has every column

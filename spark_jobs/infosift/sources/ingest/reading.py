@@ -9,7 +9,8 @@ import numpy as np
 from infosift import limits
 from infosift.engines.base import Engine
 from infosift.errors import InputError, counted
-from infosift.settings.models import SPARK_FORMATS, Input
+from infosift.settings.models import Input
+from infosift.settings.values import SPARK_FORMATS
 from infosift.sources.formats.base import Reader, Split
 from infosift.sources.formats.registry import format_of, reader_for
 from infosift.sources.ingest import schema

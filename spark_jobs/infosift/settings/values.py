@@ -1,0 +1,56 @@
+"""The kinds of value that settings hold, and what is accepted for each."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from infosift.errors import redact
+
+
+def _without_credentials(uri: str) -> str:
+    if redact(uri) != uri:
+        raise ValueError(
+            f"{redact(uri)} holds a credential, which would reach logs and process lists. "
+            "Give it to the storage client through its environment instead"
+        )
+    if not uri.strip() or "\0" in uri or "\n" in uri:
+        raise ValueError("a path cannot be empty or hold control characters")
+    return uri
+
+
+def _dag_id(name: str) -> str:
+    """Airflow accepts any script here, but its in-process API then fails to decode the id."""
+    if ".." in name or not re.fullmatch(r"\w[\w.-]{0,199}", name, re.ASCII):
+        raise ValueError(
+            f"{name!r:.60} cannot be a DAG's id. Use up to 200 ASCII letters, digits, "
+            "underscores, dashes and single dots"
+        )
+    return name
+
+
+def _as_text(value: Any) -> Any:
+    """YAML reads the column name 2024 as a number."""
+    return str(value) if type(value) is int else value
+
+
+def _as_names(value: Any) -> Any:
+    return [value] if isinstance(value, str | int) else value
+
+
+def _count_or_auto(value: Any) -> Any:
+    if value != "auto" and (isinstance(value, bool) or not re.fullmatch(r"[1-9]\d*", str(value))):
+        raise ValueError(f"{value!r} is neither a whole number of at least 1 nor 'auto'")
+    return value
+
+
+Uri = Annotated[str, AfterValidator(_without_credentials)]
+Name = Annotated[str, BeforeValidator(_as_text)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(_as_names)]
+Uris = Annotated[tuple[Uri, ...], BeforeValidator(_as_names)]
+DagId = Annotated[str, AfterValidator(_dag_id)]
+CountOrAuto = Annotated[int | Literal["auto"], BeforeValidator(_count_or_auto)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Memory = Annotated[str, Field(pattern=r"^\d+[kmgtKMGT]$")]
+Format = Literal["csv", "parquet", "libsvm", "arff", "xlsx", "jsonl", "orc", "avro", "table"]
+SPARK_FORMATS = ("orc", "avro", "table")
