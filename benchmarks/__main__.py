@@ -4,7 +4,7 @@ import argparse
 import platform
 from pathlib import Path
 
-from benchmarks import paper, peers, scaling, targets
+from benchmarks import harness, paper, peers, scaling, targets
 from infosift import warm_up
 from infosift.engines.base import available_cores
 
@@ -21,7 +21,7 @@ BENCHMARKS = {
     "memory": scaling.driver_memory,
     "cores": scaling.sequential_against_distributed,
 }
-QUICK = list(BENCHMARKS)[:8]
+QUICK = list(BENCHMARKS)[:9]
 
 
 def main() -> None:
@@ -53,6 +53,9 @@ def main() -> None:
             paper.experiment(name, options)
         else:
             BENCHMARKS[name](options)
+    if harness.missed:
+        raise SystemExit("\n".join(["", "Missed:", *harness.missed]))
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -15,16 +15,20 @@ import psutil
 
 from infosift.engines.base import Engine
 from infosift.engines.threads import ThreadEngine
+from infosift.records.results import Selection
 from infosift.runs.select import select, throwaway_folder
 from infosift.settings.checking import checked, with_changes
 from infosift.settings.models import Settings
 
 Result = TypeVar("Result")
 INFOSIFT = str(Path(sys.executable).with_name("infosift"))
+missed: list[str] = []  # the work of each row that missed its target
 
 
 def report(work: str, figure: str, target: str = "", met: bool | None = None) -> None:
     verdict = "" if met is None else " (met)" if met else " (MISSED)"
+    if met is not None and not met:
+        missed.append(work)
     print(f"| {work} | {figure} | {target}{verdict} |", flush=True)
 
 
@@ -54,16 +58,16 @@ def settings_for(data: Path, changes: dict[str, Any]) -> Settings:
     return checked(Settings, with_changes(raw, changes))
 
 
-def run_select(data: Path, changes: dict[str, Any], engine: Engine | None = None) -> dict[str, Any]:
+def run_select(data: Path, changes: dict[str, Any], engine: Engine | None = None) -> Selection:
     with ThreadEngine() as own, throwaway_folder() as folder:
         return select(settings_for(data, changes), engine or own, folder)
 
 
-def counting_seconds(selection: dict[str, Any]) -> float:
+def counting_seconds(selection: Selection) -> float:
     return float(selection["seconds"]["relevance"] + selection["seconds"]["redundancy"])
 
 
-def picked(selection: dict[str, Any]) -> list[int]:
+def picked(selection: Selection) -> list[int]:
     return [pick["index"] for pick in selection["selected"]]
 
 

@@ -9,8 +9,9 @@ from pathlib import Path
 from benchmarks.generators import Shape, found_planted, generate
 from benchmarks.harness import peak_memory, picked, report, settings_for, timed
 from infosift.cli.embedded.spark import spark_engine
+from infosift.runs.plan import Plan
 from infosift.runs.results import selection_of
-from infosift.runs.run import Plan, Run
+from infosift.runs.run import Run
 from infosift.runs.select import select, throwaway_folder
 from infosift.stages import redundancy
 

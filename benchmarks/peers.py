@@ -101,12 +101,20 @@ def compare(options: Namespace) -> None:
         if timing is None:
             report(work, "skipped: not present")
             continue
-        seconds, picks = timing
-        figure = f"{seconds / ours:.0f}× ({ours:.2f} s against {seconds:.0f} s)"
-        if picks is None:
-            figure = f"over {figure}; stopped at its time limit"
-        else:
-            same = next((at for at, pick in enumerate(picks) if pick != expected[at]), len(picks))
-            figure += f"; the first {same} picks agree"
-        has_target = title == "fast-mRMR"
-        report(work, figure, "≥ 30×" * has_target, seconds >= 30 * ours if has_target else None)
+        judge(work, title, ours, expected, *timing)
+
+
+def judge(
+    work: str, title: str, ours: float, expected: list[int], seconds: float, picks: list[int] | None
+) -> None:
+    """A peer that computes mRMR must make the same picks, or the times are of different work."""
+    figure = f"{seconds / ours:.0f}× ({ours:.2f} s against {seconds:.0f} s)"
+    targets: dict[str, bool] = {"≥ 30×": seconds >= 30 * ours} if title == "fast-mRMR" else {}
+    if picks is None:
+        figure = f"over {figure}; stopped at its time limit"
+    else:
+        same = next((at for at, pick in enumerate(picks) if pick != expected[at]), len(picks))
+        figure += f"; the first {same} picks agree"
+        if title != _LIBRARIES["mrmr_selection"]:
+            targets["the same picks"] = 0 < same == len(picks)
+    report(work, figure, ", ".join(targets), all(targets.values()) if targets else None)

@@ -11,12 +11,16 @@ import pytest
 
 from infosift.cli.main import main
 from infosift.engines.threads import ThreadEngine
-from infosift.runs import launcher, rounds
-from infosift.runs.run import MODELS, Plan, Run
+from infosift.runs import launcher
+from infosift.runs.catalogue import MODELS, REDUNDANCY, SUBMITTED
+from infosift.runs.plan import Plan
+from infosift.runs.run import Run
 from infosift.runs.select import select, throwaway_folder
 from infosift.settings.checking import checked, with_changes
 from infosift.settings.models import Settings
 from infosift.stages import publish
+
+STAGES = list(SUBMITTED)
 
 
 def settings_for(path, **changes):
@@ -113,11 +117,11 @@ def run_stages(run, engine=None, until="redundancy"):
     worked = []
     with ThreadEngine() as own:
         run.save()
-        for stage in launcher.STAGES[: launcher.STAGES.index(until) + 1]:
+        for stage in STAGES[: STAGES.index(until) + 1]:
             for number in (
                 range(1, run.settings.selection.rounds + 1) if stage == "redundancy" else [None]
             ):
-                if rounds.has_work(run, number) if number else not run.is_done(stage):
+                if launcher.has_work(run, stage, number):
                     launcher.run_stage(run, stage, engine or own, number)
                     worked.append(stage)
     return list(dict.fromkeys(worked))
@@ -126,9 +130,8 @@ def run_stages(run, engine=None, until="redundancy"):
 def publish_with_auc(run, auc):
     """Publishes after real selection stages, with the evaluation's outcome given."""
     run_stages(run)
-    count = len(run.summary("redundancy").summary["selected"])
-    for model in MODELS:
-        with run.writing(model) as attempt:
-            result = {"model": model, "features": count, "auc": auc, "train_seconds": 0.1}
-            attempt.summary = {"results": [result | {"all_features": False}], "notes": []}
+    count = len(run.summary(REDUNDANCY)["selected"])
+    for model, stage in MODELS.items():
+        result = {"model": model, "features": count, "auc": auc, "train_seconds": 0.1}
+        run.begin(stage).commit({"results": [result | {"all_features": False}], "notes": []})
     return publish.run(run)

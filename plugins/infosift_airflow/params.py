@@ -7,7 +7,7 @@ from airflow.sdk import Param
 
 from infosift.core.criteria import NAMES
 from infosift.errors import InputError
-from infosift.runs.run import Plan
+from infosift.runs.plan import Plan
 from infosift.settings.declaring import Declared, declared_in
 from infosift.settings.models import Settings
 from infosift.settings.pipeline_file import with_absolute_paths

@@ -59,8 +59,8 @@ class PublishOperator(BaseOperator):
                 say(self, f"rejected: {outcome.message}")
                 raise AirflowFailException(outcome.message)
             if outcome.status == "published":
-                extra = {
-                    key: record[key]
+                extra: dict[str, Any] = {
+                    key: dict(record)[key]
                     for key in ("logical_date", "folder", "features", "auc", "changes")
                 }
                 context["outlet_events"][self._alias].add(

@@ -11,9 +11,9 @@ from airflow.sdk.exceptions import AirflowException, AirflowNotFoundException
 from infosift.errors import InputError
 from infosift.host.home import shipped
 from infosift.host.processes import stop
-from infosift.runs import rounds
-from infosift.runs.launcher import failure_uri
-from infosift.runs.run import MODELS, Run
+from infosift.runs.catalogue import MODELS, REDUNDANCY, SUBMITTED
+from infosift.runs.launcher import failure_uri, has_work
+from infosift.runs.run import Run
 from infosift.settings.models import Settings
 from infosift.store import files
 from infosift_airflow.tasks import running, say
@@ -48,7 +48,7 @@ class StageOperator(SparkSubmitOperator):
     def execute(self, context: Context) -> None:
         with running(self, self.settings, context) as run:
             run.save()
-            if not self._has_work(run):
+            if not has_work(run, self.stage, self.round_number):
                 say(self, "done: nothing to do, its checkpoint holds")
                 return
             self.application_args = self.arguments(run.uri, self._is_cluster_mode())
@@ -78,16 +78,11 @@ class StageOperator(SparkSubmitOperator):
         arguments += [] if self.round_number is None else ["--round", str(self.round_number)]
         return arguments + ["--cluster-mode"] * is_cluster_mode
 
-    def _has_work(self, run: Run) -> bool:
-        if self.round_number is None:
-            return not run.is_done(self.stage)
-        return rounds.has_work(run, self.round_number)
-
     def _has_committed(self, run: Run) -> bool:
         if self.round_number is not None:
-            return not self._has_work(run)
-        manifest = run.checkpoint(self.stage).read()
-        return manifest is not None and manifest.fingerprint == run.fingerprint(self.stage)
+            return not has_work(run, self.stage, self.round_number)
+        stage = SUBMITTED[self.stage]
+        return run.checkpoint(stage).read(run.fingerprint(stage)) is not None
 
     def _is_cluster_mode(self) -> bool:
         """Also refuses a missing connection, which the hook would take to mean YARN."""
@@ -116,9 +111,12 @@ def _raise_reported(uri: str) -> None:
 def redundancy_group(settings: Settings) -> TaskGroup:
     """The greedy loop, unrolled into rounds that share the picks at run time."""
     numbers = range(1, settings.selection.rounds + 1)
-    with TaskGroup("redundancy", tooltip="The greedy search") as group:
+    with TaskGroup(REDUNDANCY.name, tooltip="The greedy search") as group:
         chain(
-            *(StageOperator(settings=settings, stage="redundancy", round_number=n) for n in numbers)
+            *(
+                StageOperator(settings=settings, stage=REDUNDANCY.name, round_number=n)
+                for n in numbers
+            )
         )
     return group
 

@@ -5,7 +5,7 @@ from typing import Any
 from airflow.sdk import BaseSensorOperator, Context
 
 from infosift.errors import InputError, list_some
-from infosift.runs.run import DATE_FIELD, Plan
+from infosift.runs.plan import DATE_FIELD, Plan
 from infosift.settings.models import Settings
 from infosift.sources.locate import find
 from infosift.store import files

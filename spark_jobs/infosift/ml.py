@@ -15,12 +15,13 @@ from infosift.engines.spark import SparkEngine
 from infosift.errors import InputError
 from infosift.estimators.shared import LABEL, WEIGHT, SelectionWarning, estimator_settings, warn_all
 from infosift.estimators.spark_params import SETTING_OF, SelectorParams, with_accessors
+from infosift.records.results import Selection
 from infosift.runs.select import select, throwaway_folder
 from infosift.sources.formats.through_spark import write_frame
 from infosift.sources.ingest.reading import ingest
 from infosift.sources.names import find_name, matching
 from infosift.sources.table.description import Table
-from infosift.store.checkpoint import FORMAT_VERSION, check_version
+from infosift.store.typed import as_type, check_version
 
 __all__ = ["InfoSelector", "InfoSelectorModel", "SelectionWarning"]
 
@@ -106,7 +107,7 @@ class InfoSelector(
         for pick in selection["selected"]:
             pick["name"] = shown.get(pick["index"], pick["name"])
         model = self._copyValues(InfoSelectorModel())
-        return model._set(selection=selection | {"format_version": FORMAT_VERSION})
+        return model._set(selection=selection)
 
     def _stored_name(self, slot: int) -> str:
         columns = self.value_of("inputCols")
@@ -154,14 +155,14 @@ class InfoSelectorModel(
 ):
     """Adds `outputCol`: a vector of the selected features, in rank order, with their metadata."""
 
-    selection: "Param[dict[str, Any]]" = Param(
+    selection: "Param[Selection]" = Param(
         Params._dummy(), "selection", "the result, as selection.json", TypeConverters.identity
     )
 
     def _picks(self, key: str) -> list[Any]:
-        selection = self.getOrDefault(self.selection)
-        check_version(selection, "The saved InfoSelectorModel")
-        return [pick[key] for pick in selection["selected"]]
+        selection, source = self.getOrDefault(self.selection), "The saved InfoSelectorModel"
+        check_version(selection, source)
+        return [dict(pick)[key] for pick in as_type(Selection, selection, source)["selected"]]
 
     @property
     def selectedFeatures(self) -> list[int]:

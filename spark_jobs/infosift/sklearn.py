@@ -145,7 +145,7 @@ class InfoSelector(SelectorMixin, BaseEstimator):
         warn_all(self.selection_)
 
         def gathered(key: str, dtype: type = float) -> Array:
-            return np.array([pick[key] for pick in self.selection_["selected"]], dtype)
+            return np.array([dict(pick)[key] for pick in self.selection_["selected"]], dtype)
 
         self.selected_features_ = gathered("index", int)
         self.scores_, self.relevances_ = gathered("score"), gathered("relevance")

@@ -6,9 +6,10 @@ import pytest
 from sklearn.metrics import roc_auc_score
 from sklearn.naive_bayes import MultinomialNB
 
+from infosift.checkpoints.balanced import Balanced
 from infosift.errors import InputError
+from infosift.runs.catalogue import VALIDATE
 from infosift.runs.results import evaluation_of, selection_of
-from infosift.stages.balance import Balanced
 from infosift.store import files
 from tests.helpers import customers, names, new_run, run_stages, write_csv, write_libsvm
 
@@ -40,7 +41,7 @@ def test_the_built_in_suite(tmp_path, spoil, message):
         run_stages(run)
     assert message in str(caught.value)
     assert files.read_json(f"{run.uri}/validation.json")["success"] is False
-    assert not run.is_done("validate")
+    assert not run.is_done(VALIDATE)
 
 
 def test_a_users_suite_runs_on_the_data(tmp_path, spark_engine):

@@ -13,7 +13,7 @@ import pytest
 
 from infosift.cli.example_data import write_day
 from infosift.errors import InputError
-from infosift.runs.run import Plan
+from infosift.runs.plan import Plan
 from tests.conftest import ROOT
 from tests.helpers import settings_for
 

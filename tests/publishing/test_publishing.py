@@ -34,6 +34,12 @@ def latest(out):
     return json.loads((out / "latest.json").read_text())
 
 
+def publication(when, folder, auc=0.9):
+    record = {"format_version": 1, "pipeline": "p", "logical_date": when, "run_id": folder}
+    record |= {"folder": folder, "run_folder": folder, "features": ["a"], "auc": auc}
+    return record | {"published_at": when, "changes": None}
+
+
 def test_results_and_changes_are_recorded(publish, out):
     first = publish(1).record["features"]
     publish(2, input__exclude=first[0])
@@ -88,14 +94,12 @@ def test_an_older_date_cannot_slip_in_during_a_race(out, monkeypatch):
         return found
 
     monkeypatch.setattr(History, "latest", slow_read)
-    records = [
-        {"format_version": 1, "logical_date": f"2026-01-0{day}", "run_folder": str(day)}
-        for day in (1, 2)
-    ]
+    records = [publication(f"2026-01-0{day}", str(day)) for day in (1, 2)]
     with ThreadPoolExecutor(1) as pool:
-        pool.submit(history.publish, records[0])
+        earlier = pool.submit(history.publish, records[0])
         has_read.wait()
-        history.publish(records[1])
+        assert history.publish(records[1])
+    assert earlier.result()
     assert latest(out)["logical_date"] == "2026-01-02"
 
 
@@ -116,6 +120,9 @@ def test_retention_removes_only_this_pipelines_old_checkpoints(publish, out, tmp
     foreign = aged(publish(3, name="other").record["folder"], 30)
     waiting = new_run(tmp_path / "t.csv", out, 4)
     run_stages(waiting, until="balance")
+    abandoned = new_run(tmp_path / "t.csv", out, 6)
+    run_stages(abandoned, until="balance")
+    waiting, abandoned = aged(waiting.uri, 3), aged(abandoned.uri, 8)
     publish(5, retention_days=2)
     assert {path.name for path in old.iterdir()} == {
         "run.json",
@@ -124,9 +131,8 @@ def test_retention_removes_only_this_pipelines_old_checkpoints(publish, out, tmp
         "evaluation.json",
         "report.html",
     }
-    assert all(
-        (folder / "checkpoints").exists() for folder in (recent, foreign, aged(waiting.uri, 3))
-    )
+    assert all((folder / "checkpoints").exists() for folder in (recent, foreign, waiting))
+    assert not (abandoned / "checkpoints").exists()
 
 
 def test_the_reduced_table_and_apply(tmp_path, out):
@@ -209,8 +215,7 @@ def test_the_previous_run_is_found_among_many_in_a_day(out):
             f"2026-01-01T{minute // 60:02}:{minute % 60:02}:00+00:00",
             f"2026-01-01-{99 - minute}",
         )
-        record = {"format_version": 1, "logical_date": when, "published_at": when}
-        history.publish(record | {"folder": folder, "run_folder": folder})
+        history.publish(publication(when, folder))
     earlier = history.up_to({"logical_date": "2026-01-02", "folder": "new"})
     assert earlier[-1]["logical_date"] == "2026-01-01T01:09:00+00:00"
 

@@ -12,6 +12,7 @@ import pytest
 from infosift.engines.threads import ThreadEngine
 from infosift.errors import InputError
 from infosift.runs import launcher
+from infosift.runs.catalogue import COLUMNAR
 from infosift.runs.results import selection_of
 from infosift.search import shard
 from infosift.store import files
@@ -128,7 +129,7 @@ def test_an_executor_that_loses_its_scratch(run, undisturbed, loss):
                     shard._workers.clear()
                 else:
                     (search / "shard-0.clean").unlink()
-                    shard._workers[search.name, 0].search.progress.folded[:] = -99
+                    shard._workers[search.name, 0].search.state.folded[:] = -99
 
         run.progress = strike
         run_stages(run, engine)
@@ -179,7 +180,7 @@ def test_damage_met_by_a_later_stage_names_the_task_to_clear(run, undisturbed):
 def test_blocks_rebuilt_in_another_cut_do_not_meet_old_relevances(path, tmp_path, run, undisturbed):
     with ThreadEngine(2) as engine:
         run_stages(new_run(path, tmp_path / "out", selection__k=5), engine)
-    run.checkpoint("columnar").withdraw()
+    run.checkpoint(COLUMNAR).withdraw()
     with ThreadEngine(5) as engine:
         run_stages(run, engine)
     assert selection_of(run)["selected"] == undisturbed
@@ -222,6 +223,16 @@ def test_a_newer_format_is_refused_not_rebuilt(run):
     write_sealed(manifest, read_sealed(manifest) | {"format_version": 2})
     with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
         run_stages(run)
+
+
+def test_a_summary_of_the_wrong_shape_is_rebuilt(run, undisturbed):
+    run_stages(run)
+    manifest = f"{run.uri}/checkpoints/relevance/manifest.json"
+    record = read_sealed(manifest)
+    record["summary"]["strongest"][0]["relevance"] = "high"
+    write_sealed(manifest, record)
+    assert run_stages(run) == ["relevance"]
+    assert selection_of(run)["selected"] == undisturbed
 
 
 def test_every_stored_json_file_has_a_version(run):

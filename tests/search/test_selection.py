@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from infosift.checkpoints.balanced import Balanced
 from infosift.core.criteria import NAMES
 from infosift.engines.threads import ThreadEngine
 from infosift.errors import InputError
 from infosift.runs.results import selection_of
-from infosift.stages.balance import Balanced
 from tests import naive
 from tests.helpers import (
     assert_same_picks,

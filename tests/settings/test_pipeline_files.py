@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from infosift.errors import InputError, redact
-from infosift.runs.run import Plan
+from infosift.runs.plan import Plan
 from infosift.settings.pipeline_file import load_pipeline, name_from
 
 SOUND = """description: Zürich

@@ -23,7 +23,7 @@ from infosift.sources.formats.text import libsvm, streams
 from infosift.sources.ingest.reading import ingest
 from infosift.sources.locate import locate
 from infosift.sources.table.export import export_columns
-from tests import test_text_formats as samples
+from tests.sources import test_text_formats as samples
 from tests.helpers import rank
 
 split_sizes = st.integers(1, 200)

@@ -3,14 +3,14 @@
 import os
 import shutil
 from dataclasses import dataclass
-from typing import Any
 
 from infosift.core.arrays import Array
-from infosift.core.coding.packing import Column, Columns
+from infosift.core.coding.packing import PackedColumn, PackedColumns
 from infosift.core.compiled import readonly
+from infosift.records.summaries import HasBlocks
 from infosift.store import files
-from infosift.store.arrays import ArrayFile, map_arrays, read_slice, write_arrays
-from infosift.store.checkpoint import Manifest
+from infosift.store.arrays import map_arrays, read_slice, write_arrays
+from infosift.store.checkpoint import ArrayFile, Manifest
 from infosift.store.lock import local_lock
 
 
@@ -27,16 +27,16 @@ class Block:
     def read(self, name: str, start: int = 0, end: int = -1) -> Array:
         return read_slice(self.folder, self.file, name, start, end)
 
-    def column(self, slot: int) -> Column:
+    def column(self, slot: int) -> PackedColumn:
         """Reads only this column's bytes."""
         start, end = self.read("offsets", slot, slot + 2)
         facts = (self.read(name, slot, slot + 1)[0] for name in ("forms", "code_counts", "entries"))
-        return Column(self.read("data", start, end), *map(int, facts))
+        return PackedColumn(self.read("data", start, end), *map(int, facts))
 
     def copies_folder(self, scratch: str) -> str:
         return f"{scratch}/blocks-{files.base_name(self.folder)}"
 
-    def open(self, scratch: str) -> tuple[Array, Columns]:
+    def open(self, scratch: str) -> tuple[Array, PackedColumns]:
         """Feature indices and columns, memory-mapped. A remote block is copied to scratch once."""
         path = uri = f"{self.folder}/{self.file.name}"
         if not files.is_local(uri):
@@ -46,17 +46,18 @@ class Block:
                     with files.open_file(uri) as source, files.replacing(path) as target:
                         shutil.copyfileobj(source, target, files.CHUNK_BYTES)
         arrays = map_arrays(path, self.file)
-        return arrays["index"], Columns(*(readonly(arrays[name]) for name in Columns._fields))
+        return arrays["index"], PackedColumns(
+            *(readonly(arrays[name]) for name in PackedColumns._fields)
+        )
 
 
 def write_block(
-    folder: str, number: int, index: Array, columns: Columns, edges: Array, edge_counts: Array
+    folder: str, number: int, index: Array, columns: PackedColumns, edges: Array, edge_counts: Array
 ) -> ArrayFile:
     arrays = {"index": index, **columns._asdict(), "edges": edges, "edge_counts": edge_counts}
     return write_arrays(folder, f"block-{number:05}.arrow", arrays)
 
 
-def blocks_of(manifest: Manifest) -> list[Block]:
+def blocks_of(manifest: Manifest[HasBlocks]) -> list[Block]:
     """One per entry of a checkpoint's `blocks`; also used for the files that accompany blocks."""
-    listed: list[dict[str, Any]] = manifest.summary["blocks"]
-    return [Block(at, manifest.folder, ArrayFile(**file)) for at, file in enumerate(listed)]
+    return [Block(at, manifest.folder, file) for at, file in enumerate(manifest.summary["blocks"])]

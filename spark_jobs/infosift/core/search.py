@@ -5,13 +5,12 @@ the best they could be, its score is an upper bound; while that is below an exac
 Terms are always folded in pick order, so a score's bits do not depend on when they were counted.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from infosift.core.arrays import Array, expand_ranges, slices
+from infosift.core.candidates import Candidate
 from infosift.core.counting.measures import Counter, Picks, entropy
 from infosift.core.criteria import FOLD_STARTS, TIE, Criterion, Pairs
 from infosift.errors import InputError
@@ -30,7 +29,7 @@ class Features(NamedTuple):
     entropy: Array  # H(X)
 
 
-class Progress(NamedTuple):
+class SearchState(NamedTuple):
     """Each candidate's criterion state, updated in place."""
 
     seen: Array  # int32: how many picks it has been counted against
@@ -39,35 +38,16 @@ class Progress(NamedTuple):
     conditional_sum: Array
 
 
-def fresh_progress(size: int, criterion: Criterion) -> Progress:
+def fresh_state(size: int, criterion: Criterion) -> SearchState:
     folded = np.full(size, FOLD_STARTS[criterion.fold])
-    return Progress(np.zeros(size, np.int32), folded, np.zeros(size), np.zeros(size))
-
-
-@dataclass(frozen=True)
-class Candidate:
-    index: int
-    score: float
-    relevance: float
-    entropy: float
-    redundancy: float
-    conditional_redundancy: float
-    slot: int  # its place in its group
-
-
-def choose(candidates: Iterable[Candidate]) -> Candidate | None:
-    """The lowest index among those that tie with the best score."""
-    offered = list(candidates)
-    best = max((candidate.score for candidate in offered), default=0.0)
-    tied = (candidate for candidate in offered if candidate.score >= best - TIE)
-    return min(tied, key=lambda candidate: candidate.index, default=None)
+    return SearchState(np.zeros(size, np.int32), folded, np.zeros(size), np.zeros(size))
 
 
 class Search:
     def __init__(
-        self, counter: Counter, features: Features, progress: Progress, criterion: Criterion
+        self, counter: Counter, features: Features, state: SearchState, criterion: Criterion
     ) -> None:
-        self.counter, self.features, self.progress = counter, features, progress
+        self.counter, self.features, self.state = counter, features, state
         self.criterion = criterion
         self.label_entropy = entropy(counter.layout.class_totals)
         self.pairs_counted = 0
@@ -80,11 +60,11 @@ class Search:
         self.pick_label_entropies = entropies + self.label_entropy - relevances  # H(J,Y)
 
     def retire(self, slots: Array) -> None:
-        self.progress.seen[slots] = _TAKEN
+        self.state.seen[slots] = _TAKEN
 
     def leaders(self, lazy: bool) -> list[Candidate]:
         """Every candidate here that could win, whatever other groups offer."""
-        seen = self.progress.seen
+        seen = self.state.seen
         first = slice(0, 1)
         if self.pick_count and not (lazy and self._best_term(first) is not None):
             self._advance(np.flatnonzero(seen < self.pick_count), self.pick_count)
@@ -117,7 +97,7 @@ class Search:
 
     def _settle(self, bounds: Array) -> float:
         """Count until no inexact bound reaches the best exact score, and return that score."""
-        seen, picks = self.progress.seen, self.pick_count
+        seen, picks = self.state.seen, self.pick_count
         best = float(bounds.max(where=seen == picks, initial=-np.inf))
 
         def still_waiting(slots: Array) -> Array:
@@ -141,7 +121,7 @@ class Search:
         while len(slots):
             self._advance(slots, int(terms))
             bounds[slots] = self._bounds(slots)
-            done = self.progress.seen[slots] == self.pick_count
+            done = self.state.seen[slots] == self.pick_count
             best = float(bounds[slots[done]].max(initial=best))
             slots = slots[~done & (bounds[slots] >= best - _MARGIN)]
             terms *= 1.6
@@ -149,17 +129,17 @@ class Search:
 
     def _advance(self, slots: Array, terms: int) -> None:
         """Count each candidate against up to `terms` more picks."""
-        progress = self.progress
-        missing = np.minimum(self.pick_count - progress.seen[slots], terms)
+        state = self.state
+        missing = np.minimum(self.pick_count - state.seen[slots], terms)
         step = max(1, _PAIRS_AT_ONCE // int(missing.max(initial=1)))
         for window in slices(len(slots) if terms else 0, step):
             some, counts = slots[window], missing[window]
             repeated = np.repeat(some, counts)
-            pairs = self.measure(repeated, expand_ranges(progress.seen[some], counts))
-            self.criterion.fold.at(progress.folded, repeated, self.criterion.term(pairs))
-            np.add.at(progress.redundancy_sum, repeated, pairs.redundancy)
-            np.add.at(progress.conditional_sum, repeated, pairs.conditional_redundancy)
-            progress.seen[some] += counts
+            pairs = self.measure(repeated, expand_ranges(state.seen[some], counts))
+            self.criterion.fold.at(state.folded, repeated, self.criterion.term(pairs))
+            np.add.at(state.redundancy_sum, repeated, pairs.redundancy)
+            np.add.at(state.conditional_sum, repeated, pairs.conditional_redundancy)
+            state.seen[some] += counts
             self.pairs_counted += len(repeated)
 
     def _best_term(self, slots: Array | slice) -> Array | float | None:
@@ -168,10 +148,10 @@ class Search:
 
     def _bounds(self, slots: Array | slice) -> Array:
         """Exact scores where no term is missing, upper bounds elsewhere, -inf once picked."""
-        relevance, seen = self.features.relevance[slots], self.progress.seen[slots]
+        relevance, seen = self.features.relevance[slots], self.state.seen[slots]
         scores = relevance
         if self.pick_count:
-            folded, best_term = self.progress.folded[slots], self._best_term(slots)
+            folded, best_term = self.state.folded[slots], self._best_term(slots)
             missing = np.maximum(self.pick_count - seen, 0)
             if best_term is not None and self.criterion.fold is not np.add:
                 folded = np.where(missing, self.criterion.fold(folded, best_term), folded)
@@ -190,8 +170,8 @@ class Search:
             score=float(score),
             relevance=float(self.features.relevance[slot]),
             entropy=float(self.features.entropy[slot]),
-            redundancy=float(self.progress.redundancy_sum[slot] / picks),
-            conditional_redundancy=float(self.progress.conditional_sum[slot] / picks),
+            redundancy=float(self.state.redundancy_sum[slot] / picks),
+            conditional_redundancy=float(self.state.conditional_sum[slot] / picks),
             slot=int(slot),
         )
 

@@ -43,6 +43,10 @@ class Engine(Protocol):
 
     def release(self, shared: Shared) -> None: ...
 
+    @property
+    def context(self) -> Any:
+        """The SparkContext, for MLlib's RDD models."""
+
     def session(self) -> Any:
         """A SparkSession, for the few things that only Spark can do."""
 

@@ -59,5 +59,9 @@ class ThreadEngine:
     def release(self, shared: Shared) -> None:
         pass
 
+    @property
+    def context(self) -> Any:
+        return self.session().sparkContext
+
     def session(self) -> Any:
         raise InputError("This input is read through Spark. Add --master 'local[*]'.")

@@ -6,7 +6,6 @@ category that training never saw.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,10 +13,12 @@ import pyarrow as pa
 from infosift.checkpoints.blocks import blocks_of
 from infosift.core.arrays import Array, expand_ranges, starts_of
 from infosift.core.coding.sparse_encoding import encode_by_column, stable_order
+from infosift.records.summaries import CodeRule, ColumnarSummary
 from infosift.sources.table.description import Part, Table
 from infosift.sources.table.loading import Chunks, numbers_of, read_chunks, read_entries, words_of
 from infosift.store import files
 from infosift.store.checkpoint import Manifest
+from infosift.store.typed import as_type
 
 
 @dataclass(frozen=True)
@@ -28,14 +29,16 @@ class Codebook:
     code_counts: Array
     edges: Array
     edge_starts: Array
-    rules: dict[int, dict[str, Any]]  # by index
+    rules: dict[int, CodeRule]  # by index
 
     @property
     def first_indicators(self) -> Array:
         return starts_of(self.code_counts)
 
 
-def load_codebook(columnar: Manifest, picked: list[int], with_all: bool) -> Codebook:
+def load_codebook(
+    columnar: Manifest[ColumnarSummary], picked: list[int], with_all: bool
+) -> Codebook:
     """The picks first; then, `with_all`, every other usable feature by index."""
     found = []
     for block in blocks_of(columnar):
@@ -51,7 +54,7 @@ def load_codebook(columnar: Manifest, picked: list[int], with_all: bool) -> Code
     order = np.lexsort((index, ranks))
     wanted = set(index.tolist())
     rules = {
-        int(key): rule
+        int(key): as_type(CodeRule, rule, name)
         for name in columnar.summary["rules"]
         for key, rule in files.read_json(f"{columnar.folder}/{name}").items()
         if int(key) in wanted
@@ -60,7 +63,7 @@ def load_codebook(columnar: Manifest, picked: list[int], with_all: bool) -> Code
     return Codebook(index[order], code_counts[order], edges, starts_of(counts[order]), rules)
 
 
-def _dense_codes(chunks: Chunks, edges: Array, rule: dict[str, Any]) -> Array:
+def _dense_codes(chunks: Chunks, edges: Array, rule: CodeRule) -> Array:
     """Codes beyond the feature's count have no indicator."""
     if "words" in rule:
         words, kept = words_of(chunks), {word: code for code, word in enumerate(rule["words"])}

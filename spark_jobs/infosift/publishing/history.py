@@ -1,17 +1,16 @@
 """What a pipeline has published: one record per run, and `latest.json`."""
 
 from datetime import UTC, datetime
-from typing import Any
 
+from infosift.records.results import Publication
 from infosift.store import files
-from infosift.store.checkpoint import check_version
 from infosift.store.lock import locked
+from infosift.store.typed import DamagedRecord, read_record
 
-Record = dict[str, Any]
 _RECENT = 60
 
 
-def moment_of(record: Record) -> datetime:
+def moment_of(record: Publication) -> datetime:
     moment = datetime.fromisoformat(record["logical_date"])
     return moment.replace(tzinfo=moment.tzinfo or UTC)
 
@@ -20,19 +19,16 @@ class History:
     def __init__(self, output: str) -> None:
         self._output = output
 
-    def _read(self, uri: str) -> Record | None:
+    def _read(self, uri: str) -> Publication | None:
         try:
-            record: Record | None = files.read_json(uri)
-        except ValueError:  # damaged by hand; the next published run replaces it
+            return read_record(Publication, uri)
+        except DamagedRecord:  # missing, or damaged by hand; the next published run replaces it
             return None
-        if record is not None:
-            check_version(record, uri)
-        return record
 
-    def latest(self) -> Record | None:
+    def latest(self) -> Publication | None:
         return self._read(f"{self._output}/latest.json")
 
-    def up_to(self, record: Record) -> list[Record]:
+    def up_to(self, record: Publication) -> list[Publication]:
         """Recent other runs up to this one's date that passed the gate, oldest first."""
         uris = [
             child.uri
@@ -53,8 +49,8 @@ class History:
             -_RECENT:
         ]
 
-    def publish(self, record: Record) -> bool:
-        """Record the run, and switch `latest.json` to it unless that holds a later date."""
+    def publish(self, record: Publication) -> bool:
+        """Publication the run, and switch `latest.json` to it unless that holds a later date."""
         name = files.base_name(record["run_folder"])
         files.write_json(f"{self._output}/history/{name}.json", record, durable=True)
         with locked(f"{self._output}/.latest.lock"):
@@ -64,5 +60,5 @@ class History:
             files.write_json(f"{self._output}/latest.json", record, durable=True)
             return True
 
-    def has_published(self, run_folder: str) -> Record | None:
+    def has_published(self, run_folder: str) -> Publication | None:
         return self._read(f"{self._output}/history/{files.base_name(run_folder)}.json")

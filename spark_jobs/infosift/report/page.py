@@ -6,6 +6,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from infosift.errors import redact
+from infosift.records.results import Evaluation, Publication, Result, Selection
+from infosift.records.summaries import ValidationSummary
 from infosift.report import plots
 from infosift.report.text import MODEL_NAMES, bits
 from infosift.settings.models import Settings
@@ -14,9 +16,9 @@ _CLOSE_ENOUGH_AUC = 0.005
 _MOST_TABLE_ROWS = 500
 
 
-def _answer(selection: dict[str, Any], results: list[dict[str, Any]]) -> dict[str, Any] | None:
+def _answer(selection: Selection, results: list[Result]) -> dict[str, Any] | None:
     """The better model's AUC at k and on all features, and the fewest features that come close."""
-    picked = [r for r in results if not r["is_baseline"]]
+    picked = [r for r in results if r["features"] <= len(selection["selected"])]
     if not picked:
         return None
     count, best = len(selection["selected"]), max(r["auc"] for r in picked)
@@ -35,17 +37,19 @@ def _answer(selection: dict[str, Any], results: list[dict[str, Any]]) -> dict[st
 
 
 def _figures(
-    selection: dict[str, Any], results: list[dict[str, Any]], runs: Sequence[dict[str, Any]]
-) -> dict[str, Any]:
+    selection: Selection, results: list[Result], runs: Sequence[Publication]
+) -> dict[str, str]:
     picks = selection["selected"]
-    figures = {"balance": plots.class_balance(selection["classes"])}
+    figures: dict[str, str] = {"balance": plots.class_balance(selection["classes"])}
     if len(picks) > 1:
         figures["scores"] = plots.scores(picks)
     if len(triangle := selection.get("pick_redundancy", [])) > 1:
         figures["heat_map"] = plots.heat_map([pick["name"] for pick in picks], triangle)
     if results:
-        figures["auc"] = plots.against_features(results, "auc", "Hold-out AUC")
-        figures["time"] = plots.against_features(results, "train_seconds", "Training time (s)")
+        figures["auc"] = plots.against_features(results, len(picks), "auc", "Hold-out AUC")
+        figures["time"] = plots.against_features(
+            results, len(picks), "train_seconds", "Training time (s)"
+        )
     if len(runs) > 1:
         figures["auc_history"] = plots.auc_history(list(runs))
         figures["rank_history"] = plots.rank_history(list(runs))
@@ -71,18 +75,15 @@ def _flat_settings(settings: Settings, is_pipeline: bool) -> list[tuple[str, str
 
 
 def render(
-    selection: dict[str, Any],
+    selection: Selection,
     settings: Settings,
-    evaluation: dict[str, Any] | None = None,
-    validation: dict[str, Any] | None = None,
-    runs: Sequence[dict[str, Any]] = (),
+    evaluation: Evaluation | None = None,
+    validation: ValidationSummary | None = None,
+    runs: Sequence[Publication] = (),
     verdict: str = "",
 ) -> str:
     """`runs` are the history records up to and including this run."""
-    count = len(selection["selected"])
-    results = [
-        r | {"is_baseline": r["features"] > count} for r in (evaluation or {}).get("results", [])
-    ]
+    results = evaluation["results"] if evaluation else []
     environment = Environment(
         loader=PackageLoader("infosift.report", "."),
         autoescape=True,
@@ -99,7 +100,7 @@ def render(
         figures=_figures(selection, results, runs),
         results=results,
         model_names=MODEL_NAMES,
-        notes=[*selection["warnings"], *(evaluation or {}).get("notes", [])],
+        notes=[*selection["warnings"], *(evaluation["notes"] if evaluation else [])],
         validation=validation,
         verdict=verdict,
         settings=_flat_settings(settings, evaluation is not None),

@@ -5,7 +5,8 @@ import re
 import warnings
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, ParamSpec
+from itertools import cycle
+from typing import Any, Literal, ParamSpec
 
 import matplotlib
 import numpy as np
@@ -14,12 +15,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from infosift.errors import printable
+from infosift.records.results import ClassCount, Publication, RankedPick, Result
 from infosift.report.text import MODEL_NAMES
 
 Arguments = ParamSpec("Arguments")
 
 _BLUE, _ORANGE, _GREY = "#1f6fb2", "#d9730d", "#a9b4c0"
-_MODEL_LOOKS = {"svm": (_BLUE, "o"), "nb": (_ORANGE, "s")}
+_MODEL_LOOKS = dict(zip(MODEL_NAMES, cycle([(_BLUE, "o"), (_ORANGE, "s"), ("#2e8b57", "^")])))
 _MOST_CLASSES = 15
 _STYLE: Any = {
     "svg.fonttype": "none",
@@ -58,12 +60,14 @@ def _short(name: str) -> str:
 
 
 @_as_svg
-def against_features(results: list[dict[str, Any]], measure: str, title: str) -> Figure:
+def against_features(
+    results: list[Result], picks: int, measure: Literal["auc", "train_seconds"], title: str
+) -> Figure:
     figure, axes = _axes()
-    sizes = sorted({r["features"] for r in results if not r["is_baseline"]})
+    sizes = sorted({r["features"] for r in results if r["features"] <= picks})
     for model, (colour, marker) in _MODEL_LOOKS.items():
         own = [r for r in results if r["model"] == model]
-        if points := [(r["features"], r[measure]) for r in own if not r["is_baseline"]]:
+        if points := [(r["features"], r[measure]) for r in own if r["features"] <= picks]:
             axes.plot(
                 *zip(*points, strict=True), color=colour, marker=marker, label=MODEL_NAMES[model]
             )
@@ -83,12 +87,15 @@ def against_features(results: list[dict[str, Any]], measure: str, title: str) ->
 
 
 @_as_svg
-def scores(picks: list[dict[str, Any]]) -> Figure:
+def scores(picks: list[RankedPick]) -> Figure:
     figure, axes = _axes()
     ranks, marker = [pick["rank"] for pick in picks], "." if len(picks) <= 50 else ""
-    for measure, colour in (("relevance", _BLUE), ("redundancy", _ORANGE), ("score", "#222b35")):
-        values = [pick[measure] for pick in picks]
-        axes.plot(ranks, values, color=colour, marker=marker, label=measure.capitalize())
+    for label, colour, values in (
+        ("Relevance", _BLUE, [pick["relevance"] for pick in picks]),
+        ("Redundancy", _ORANGE, [pick["redundancy"] for pick in picks]),
+        ("Score", "#222b35", [pick["score"] for pick in picks]),
+    ):
+        axes.plot(ranks, values, color=colour, marker=marker, label=label)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(xlabel="Rank", ylabel="Bits")
     axes.grid(axis="y", alpha=0.25)
@@ -115,15 +122,15 @@ def heat_map(names: list[str], lower_triangle: list[list[float]]) -> Figure:
 
 
 @_as_svg
-def class_balance(classes: list[dict[str, Any]]) -> Figure:
+def class_balance(classes: list[ClassCount]) -> Figure:
     shown = sorted(classes, key=lambda entry: -entry["before"])[:_MOST_CLASSES]
     figure, axes = _axes(height=max(1.9, 0.42 * len(shown) + 1))
     places = np.arange(len(shown))
-    for shift, key, colour in ((-0.2, "before", _GREY), (0.2, "after", _BLUE)):
-        label = f"{key.capitalize()} balancing"
-        bars = axes.barh(
-            places + shift, [entry[key] for entry in shown], 0.38, color=colour, label=label
-        )
+    for shift, when, colour, rows in (
+        (-0.2, "Before", _GREY, [entry["before"] for entry in shown]),
+        (0.2, "After", _BLUE, [entry["after"] for entry in shown]),
+    ):
+        bars = axes.barh(places + shift, rows, 0.38, color=colour, label=f"{when} balancing")
         axes.bar_label(bars, fmt="{:,.0f}", padding=3, fontsize=8)
     axes.set_yticks(places, [_short(entry["name"]) for entry in shown])
     axes.invert_yaxis()
@@ -136,7 +143,7 @@ def class_balance(classes: list[dict[str, Any]]) -> Figure:
     return figure
 
 
-def _date_ticks(axes: Any, runs: list[dict[str, Any]]) -> None:
+def _date_ticks(axes: Any, runs: list[Publication]) -> None:
     places = range(len(runs) - 1, -1, -max(1, -(-len(runs) // 6)))
     axes.set_xticks(
         places, [runs[at]["logical_date"][:10] for at in places], rotation=30, ha="right"
@@ -144,7 +151,7 @@ def _date_ticks(axes: Any, runs: list[dict[str, Any]]) -> None:
 
 
 @_as_svg
-def auc_history(runs: list[dict[str, Any]]) -> Figure:
+def auc_history(runs: list[Publication]) -> Figure:
     figure, axes = _axes()
     axes.plot(
         [np.nan if run["auc"] is None else run["auc"] for run in runs], color=_BLUE, marker="o"
@@ -156,7 +163,7 @@ def auc_history(runs: list[dict[str, Any]]) -> Figure:
 
 
 @_as_svg
-def rank_history(runs: list[dict[str, Any]]) -> Figure:
+def rank_history(runs: list[Publication]) -> Figure:
     names = list(dict.fromkeys(name for run in reversed(runs) for name in run["features"][:20]))[
         :30
     ]

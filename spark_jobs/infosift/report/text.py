@@ -1,11 +1,12 @@
 """Results as plain tables, for terminals and task logs."""
 
 import unicodedata
-from typing import Any
 
 from infosift.errors import counted, printable
+from infosift.records.results import Evaluation, Selection
+from infosift.runs.catalogue import MODELS
 
-MODEL_NAMES = {"svm": "SVM", "nb": "Naive Bayes"}
+MODEL_NAMES = {name: stage.title for name, stage in MODELS.items()}
 
 
 def _width(text: str) -> int:
@@ -28,18 +29,23 @@ def bits(value: float) -> str:
     return f"{round(value, 4) + 0.0:.4f}"  # adding 0.0 turns -0.0 into 0.0
 
 
-def ranking_lines(selection: dict[str, Any]) -> list[str]:
+def ranking_lines(selection: Selection) -> list[str]:
     picks, stability = selection["selected"], selection.get("stability")
     lines = [
         f"{len(picks):,} of {counted(selection['features'], 'feature')} by "
         f"{selection['criterion']}, from {counted(selection['rows'], 'row')}. Scores are in bits; "
         f"the label holds {selection['label_entropy']:.3f}."
     ]
-    measures = ("score", "relevance", "redundancy", "conditional_redundancy")
     rows = [["rank", "feature", "score", "relevance", "redundancy", "conditional"]]
     for pick in picks:
         name = printable(pick["name"]) + (" (kept)" if pick["kept"] else "")
-        rows.append([str(pick["rank"]), name, *(bits(pick[measure]) for measure in measures)])
+        measures = (
+            pick["score"],
+            pick["relevance"],
+            pick["redundancy"],
+            pick["conditional_redundancy"],
+        )
+        rows.append([str(pick["rank"]), name, *map(bits, measures)])
     if stability:
         for row, share in zip(
             rows, ["chosen", *(f"{p['frequency']:.0%}" for p in picks)], strict=True
@@ -55,7 +61,7 @@ def ranking_lines(selection: dict[str, Any]) -> list[str]:
     return lines
 
 
-def evaluation_lines(evaluation: dict[str, Any]) -> list[str]:
+def evaluation_lines(evaluation: Evaluation) -> list[str]:
     results = evaluation["results"]
     models = [model for model in MODEL_NAMES if any(r["model"] == model for r in results)]
     auc = {(r["model"], r["features"]): f"{r['auc']:.4f}" for r in results}

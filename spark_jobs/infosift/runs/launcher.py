@@ -7,15 +7,17 @@ import sys
 import traceback
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext, suppress
-from importlib import import_module
+from itertools import takewhile
 
 from infosift.engines.base import Engine
 from infosift.errors import InputError, printable, redact
-from infosift.runs.run import MODELS, Run
+from infosift.runs import rounds
+from infosift.runs.catalogue import RANKING, REDUNDANCY, SUBMITTED, VALIDATE, Stage, load
+from infosift.runs.run import Run
 from infosift.store import files
-from infosift.store.checkpoint import FORMAT_VERSION
+from infosift.store.lock import locked
+from infosift.store.typed import FORMAT_VERSION
 
-STAGES = ("validate", "balance", "columnar", "relevance", "redundancy", *MODELS, "reduce")
 MARK = "[infosift]"  # starts the log lines meant for people
 
 
@@ -23,24 +25,41 @@ def failure_uri(run_uri: str, stage: str) -> str:
     return f"{run_uri}/checkpoints/{stage}/failure.json"
 
 
-def run_stage(run: Run, stage: str, engine: Engine, round_number: int | None = None) -> None:
-    if stage != "validate":
-        run.summary("validate")
+def _outdated_before(run: Run, stage: Stage[object]) -> list[Stage[object]]:
+    earlier = takewhile(lambda other: other.name != stage.name, (VALIDATE, *RANKING))
+    return [other for other in earlier if run.is_outdated(other)]
+
+
+def has_work(run: Run, name: str, round_number: int | None = None) -> bool:
+    if _outdated_before(run, SUBMITTED[name]):
+        return True
+    if round_number is None:
+        return not run.is_done(SUBMITTED[name])
+    return rounds.has_work(run, round_number)
+
+
+def run_stage(run: Run, name: str, engine: Engine, round_number: int | None = None) -> None:
+    stage = SUBMITTED[name]
+    if name != VALIDATE.name:
         run.check_input_unchanged()
-    if stage in MODELS:
-        import_module("infosift.stages.evaluate").run(run, engine, stage)
-    elif stage == "redundancy":
-        import_module("infosift.stages.redundancy").run(run, engine, round_number)
-    else:
-        import_module(f"infosift.stages.{stage}").run(run, engine)
+        _catch_up(run, stage, engine)
+        run.manifest(VALIDATE)
+    stage.load()(run, engine, *([round_number] if name == REDUNDANCY.name else []))
 
 
-def _import_for(stage: str) -> None:
-    import_module(f"infosift.stages.{'evaluate' if stage in MODELS else stage}")
-    if stage == "redundancy":  # the only stage whose driver always runs kernels
-        import_module("infosift.core.compiled").start_runtime()
-    if stage == "validate":
-        import_module("infosift.validation.expectations").library()
+def _catch_up(run: Run, stage: Stage[object], engine: Engine) -> None:
+    """After an upgrade in mid-run, Airflow goes on with the next task, not with the first."""
+    if _outdated_before(run, stage):
+        with locked(f"{run.uri}/checkpoints/.upgrade.lock"):  # the models' tasks run side by side
+            for earlier in _outdated_before(run, stage):
+                run.progress(f"rebuilding {earlier.name}, which another release made")
+                earlier.load()(run, engine)
+
+
+def _prepare(stage: Stage[object]) -> None:
+    stage.load()
+    if stage.preload:
+        load(stage.preload)()
 
 
 def describe_failure(error: BaseException) -> str:
@@ -59,7 +78,7 @@ def main(arguments: list[str] | None = None) -> int:
     from infosift.engines.spark import SparkEngine
 
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("stage", choices=STAGES)
+    parser.add_argument("stage", choices=list(SUBMITTED))
     parser.add_argument("run", help="the run's folder")
     parser.add_argument("--round", type=int)
     parser.add_argument("--cluster-mode", action="store_true")
@@ -72,8 +91,9 @@ def main(arguments: list[str] | None = None) -> int:
                 engine.context  # noqa: B018
             run = Run.open(options.run, lambda message: print(MARK, message, flush=True))
             with ThreadPoolExecutor(1) as pool:  # Spark starts while this process imports
-                starting = pool.submit(engine.start_workers) if options.stage != "balance" else None
-                _import_for(options.stage)
+                stage = SUBMITTED[options.stage]
+                starting = pool.submit(engine.start_workers) if stage.uses_workers else None
+                _prepare(stage)
                 if starting:
                     starting.result()
             gc.freeze()

@@ -1,56 +1,61 @@
 """Gathers the checkpoints' summaries into `selection.json` and `evaluation.json`."""
 
-from typing import Any
-
 from infosift import __version__
-from infosift.runs.run import MODELS, Run
-from infosift.store.checkpoint import FORMAT_VERSION
+from infosift.records.results import Evaluation, Selection
+from infosift.runs.catalogue import BALANCE, COLUMNAR, MODELS, RANKING, READ, REDUNDANCY, RELEVANCE
+from infosift.runs.run import Run
+from infosift.store.typed import FORMAT_VERSION
 
 
-def selection_of(run: Run) -> dict[str, Any]:
-    names = ("rows", "balance", "columnar", "relevance", "redundancy")
-    manifests = {name: run.summary(name) for name in names}
-    rows, balance, columnar, relevance, ranking = (m.summary for m in manifests.values())
-    seconds = {"read" if name == "rows" else name: m.seconds for name, m in manifests.items()}
-    seconds["redundancy"] += ranking["search_seconds"]
-    selected = ranking["selected"]
+def selection_of(run: Run) -> Selection:
+    read, balance, columnar = run.summary(READ), run.summary(BALANCE), run.summary(COLUMNAR)
+    ranking = run.summary(REDUNDANCY)
+    seconds = {stage.name: run.manifest(stage).seconds for stage in (READ, *RANKING)}
+    seconds[REDUNDANCY.name] += ranking["search_seconds"]
+    named = run.settings.selection.criterion
+    selection = Selection(
+        format_version=FORMAT_VERSION,
+        infosift_version=__version__,
+        criterion=type(run.criterion).__name__ if run.criterion else named,
+        label=read["label"],
+        rows=read["rows"] - balance["unlabelled_rows"],
+        features=read["features"],
+        selected=ranking["selected"],
+        warnings=read["warnings"]
+        + balance["warnings"]
+        + columnar["warnings"]
+        + ranking["warnings"],
+        seconds={name: round(value, 4) for name, value in seconds.items()},
+        usable_features=columnar["usable_features"],
+        sparse_columns=columnar["sparse_columns"],
+        bad_rows=read["bad_rows"],
+        unlabelled_rows=balance["unlabelled_rows"],
+        training_rows=balance["training_rows"],
+        held_out_rows=balance["held_out_rows"],
+        classes=balance["classes"],
+        label_entropy=run.summary(RELEVANCE)["label_entropy"],
+        pairs_counted=ranking["pairs_counted"],
+    )
     if stability := ranking.get("stability"):
+        selection["stability"] = stability
         frequency = {entry["index"]: entry["frequency"] for entry in stability["frequencies"]}
-        selected = [pick | {"frequency": frequency.get(pick["index"], 0.0)} for pick in selected]
-    optional = ("stability", "passed_over", "pick_redundancy")
-    return {
-        "format_version": FORMAT_VERSION,
-        "infosift_version": __version__,
-        "criterion": type(run.criterion).__name__
-        if run.criterion
-        else run.settings.selection.criterion,
-        "label": rows["label"],
-        "rows": rows["rows"] - balance["unlabelled_rows"],
-        "features": rows["features"],
-        "selected": selected,
-        "warnings": [note for m in manifests.values() for note in m.summary.get("warnings", [])],
-        "seconds": {name: round(value, 4) for name, value in seconds.items()},
-        "usable_features": columnar["usable_features"],
-        "sparse_columns": columnar["sparse_columns"],
-        "bad_rows": rows["bad_rows"],
-        **{key: balance[key] for key in ("unlabelled_rows", "training_rows", "held_out_rows")},
-        "classes": balance["classes"],
-        "label_entropy": relevance["label_entropy"],
-        "pairs_counted": ranking["pairs_counted"],
-        **{key: ranking[key] for key in optional if key in ranking},
-    }
+        for pick in selection["selected"]:
+            pick["frequency"] = frequency.get(pick["index"], 0.0)
+    if "passed_over" in ranking:
+        selection["passed_over"] = ranking["passed_over"]
+        selection["pick_redundancy"] = ranking["pick_redundancy"]
+    return selection
 
 
-def evaluation_of(run: Run) -> dict[str, Any]:
-    summaries = [run.summary(model).summary for model in MODELS]
-    return {
-        "format_version": FORMAT_VERSION,
-        "results": [result for summary in summaries for result in summary["results"]],
-        "notes": list(dict.fromkeys(note for summary in summaries for note in summary["notes"])),
-    }
+def evaluation_of(run: Run) -> Evaluation:
+    summaries = [run.summary(stage) for stage in MODELS.values()]
+    return Evaluation(
+        format_version=FORMAT_VERSION,
+        results=[result for summary in summaries for result in summary["results"]],
+        notes=list(dict.fromkeys(note for summary in summaries for note in summary["notes"])),
+    )
 
 
-def best_auc(evaluation: dict[str, Any], features: int) -> float | None:
+def best_auc(evaluation: Evaluation, features: int) -> float | None:
     """The better model's AUC on this many picked features."""
-    scores: list[float] = [r["auc"] for r in evaluation["results"] if r["features"] == features]
-    return max(scores, default=None)
+    return max((r["auc"] for r in evaluation["results"] if r["features"] == features), default=None)

@@ -1,34 +1,38 @@
 """The record of picks made so far, and how the rounds share the rest. Imports nothing heavy."""
 
-from typing import Any
-
+from infosift.records.picks import LoggedPick
+from infosift.runs.catalogue import PICKS, REDUNDANCY
 from infosift.runs.run import Run
 from infosift.store import files
 from infosift.store.checkpoint import read_sealed, write_sealed
+from infosift.store.typed import DamagedRecord, as_type
 
 
 class PickLog:
     """One small file per pick, written as it is made."""
 
     def __init__(self, run: Run) -> None:
-        self._fingerprint = run.fingerprint("picks")
-        self._folder = f"{run.checkpoint('redundancy').uri}/picks"
+        self._fingerprint = run.fingerprint(PICKS)
+        self._folder = f"{run.checkpoint(REDUNDANCY).uri}/picks"
 
     def _uri(self, rank: int) -> str:
         return f"{self._folder}/{rank:06}.json"
 
-    def read(self, most: int) -> list[dict[str, Any]]:
+    def read(self, most: int) -> list[LoggedPick]:
         """Up to the first that is missing, damaged or from other data or settings."""
-        records: list[dict[str, Any]] = []
+        records: list[LoggedPick] = []
         for rank in range(1, min(most, len(files.children(self._folder))) + 1):
             record = read_sealed(self._uri(rank))
             if record is None or record["fingerprint"] != self._fingerprint:
                 break
-            records.append(record)
+            try:
+                records.append(as_type(LoggedPick, record, self._uri(rank)))
+            except DamagedRecord:
+                break
         return records
 
-    def write(self, rank: int, record: dict[str, Any]) -> None:
-        write_sealed(self._uri(rank), {"fingerprint": self._fingerprint, **record})
+    def write(self, rank: int, record: LoggedPick) -> None:
+        write_sealed(self._uri(rank), {"fingerprint": self._fingerprint, **vars(record)})
 
 
 def picks_after(run: Run, round_number: int) -> int:
@@ -39,7 +43,7 @@ def picks_after(run: Run, round_number: int) -> int:
 
 
 def has_work(run: Run, round_number: int) -> bool:
-    if run.is_done("redundancy"):
+    if run.is_done(REDUNDANCY):
         return False
     target = picks_after(run, round_number)
     return target == run.settings.selection.most_picks or len(PickLog(run).read(target)) < target

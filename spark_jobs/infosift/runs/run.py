@@ -1,91 +1,48 @@
-"""One run: what it was asked to do, its folder, and which of its checkpoints still hold.
+"""One run's folder, and which of its checkpoints still hold.
 
 Imports nothing heavy, because Airflow workers use it to decide whether Spark is needed at all.
 """
 
-import re
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime, timedelta
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Generic, TypeVar
 
 from infosift.core.criteria import Criterion
 from infosift.engines.base import Engine, Workspace
 from infosift.errors import InputError
+from infosift.runs.catalogue import COLUMNAR, PICKS, READ, RELEVANCE, VALIDATE, Stage
+from infosift.runs.plan import Plan
 from infosift.settings.checking import checked
-from infosift.settings.declaring import Group
-from infosift.settings.models import Input, Settings
+from infosift.settings.models import Settings
 from infosift.sources.locate import InputFile, locate
 from infosift.store import files
 from infosift.store.checkpoint import (
-    FORMAT_VERSION,
     Checkpoint,
     Manifest,
+    Origin,
     StoredFile,
-    check_version,
     damage_in,
     fingerprint_of,
 )
+from infosift.store.typed import FORMAT_VERSION, check_version
 
-DATE_FIELD = re.compile(r"\{date(?::([^{}]*))?\}|\{\{\s*ds\s*\}\}")
-MODELS = ("svm", "nb")
+Summary = TypeVar("Summary")
+
 _VERIFY_ON_DRIVER_BYTES = 64 << 20
-_TASK_OF = {
-    "rows": "validate",
-    "redundancy": "redundancy.round_1",
-    **{model: f"evaluate.{model}" for model in MODELS},
-}
 
 
-class Plan(Group):
-    settings: Settings
-    run_id: str = "select"
-    logical_date: datetime = datetime(1970, 1, 1, tzinfo=UTC)
-    is_experiment: bool = False
-    may_publish: bool = True
-    explain: bool = True  # also measure what the report shows about pairs of features
+class Attempt(Generic[Summary]):
+    """A stage writes into `folder`, and then commits."""
 
-    @property
-    def date_text(self) -> str:
-        """ISO 8601 in UTC; the day alone at midnight."""
-        return self.logical_date.astimezone(UTC).isoformat().removesuffix("T00:00:00+00:00")
+    def __init__(self, checkpoint: Checkpoint[Summary], origin: Origin) -> None:
+        self._checkpoint, self._origin, self._started = checkpoint, origin, time.perf_counter()
+        self.folder = checkpoint.begin()
 
-    @property
-    def folder(self) -> str:
-        """Only a hash of the run id goes into the path, since a run id can be any text."""
-        key = fingerprint_of(self.settings.name, self.run_id)[:10]
-        return f"{self.settings.output}/runs/{self.date_text[:10]}-{key}"
-
-    @property
-    def input(self) -> Input:
-        """Key columns are never features, and keep their spelling."""
-        given, keys = self.settings.input, self.settings.publish.keys
-        changes = {"exclude": given.exclude + keys, "categorical": given.categorical + keys}
-        return given.model_copy(update=changes)
-
-    def _dated(self, template: str, days_back: int) -> str:
-        day = self.logical_date.astimezone(UTC) - timedelta(self.input.lag_days + days_back)
-        return DATE_FIELD.sub(lambda match: day.strftime(match.group(1) or "%Y-%m-%d"), template)
-
-    def input_uris(self) -> list[str]:
-        """Oldest first."""
-        days = range(self.input.lookback_days, -1, -1)
-        return list(dict.fromkeys(self._dated(self.input.path, back) for back in days))
-
-    def test_uris(self) -> list[str]:
-        return [self._dated(self.input.test, 0)] if self.input.test else []
-
-
-@dataclass
-class Attempt:
-    """What a stage fills in before its checkpoint is committed."""
-
-    folder: str
-    stored: list[StoredFile] = field(default_factory=list)
-    summary: dict[str, Any] = field(default_factory=dict)
+    def commit(self, summary: Summary, stored: Sequence[StoredFile] = ()) -> None:
+        seconds = time.perf_counter() - self._started
+        self._checkpoint.commit(Manifest(self.folder, list(stored), summary, seconds), self._origin)
 
 
 def _quiet(_message: str) -> None:
@@ -119,8 +76,8 @@ class Run:
     def settings(self) -> Settings:
         return self.plan.settings
 
-    def checkpoint(self, name: str) -> Checkpoint:
-        return Checkpoint(f"{self.uri}/checkpoints/{name}")
+    def checkpoint(self, stage: Stage[Summary]) -> Checkpoint[Summary]:
+        return Checkpoint(f"{self.uri}/checkpoints/{stage.stored_as or stage.name}", stage.summary)
 
     def find_input(self) -> list[InputFile]:
         """The input files as they are now."""
@@ -135,92 +92,91 @@ class Run:
 
     def pinned_input(self) -> list[InputFile]:
         """The input files as the run found them."""
-        manifest = self.checkpoint("rows").read()
+        manifest = self.checkpoint(READ).read()
         if manifest is None:
-            raise self._unusable("rows", "is missing or incomplete")
-        return [InputFile(**file) for file in manifest.summary["input"]]
+            raise _unusable(READ, "is missing or incomplete")
+        return manifest.summary["input"]
 
-    def rows_fingerprint(self, found: Iterable[InputFile]) -> str:
-        options = self.plan.input.model_dump(exclude={"target_bins", "ready_marker"})
-        return fingerprint_of([vars(file) for file in found], options)
-
-    def fingerprint(self, name: str) -> str:
-        """Of the pinned input and of every setting that the checkpoint depends on."""
+    def fingerprint(self, stage: Stage[object], found: Iterable[InputFile] | None = None) -> str:
+        """Of the input, by default as pinned, and of the code and settings up to this stage."""
         if not self.durable:
-            return name
-        if name == "rows":
-            return self.rows_fingerprint(self.pinned_input())
-        upstream, settings = self._depends_on(name)
-        return fingerprint_of(name, self.fingerprint(upstream), settings)
+            return stage.name
+        if stage.after:
+            source: object = self.fingerprint(stage.after, found)
+        else:
+            source = [vars(file) for file in (self.pinned_input() if found is None else found)]
+        # Defaults are left out, so that a release that adds a setting outdates no checkpoint.
+        values = {key: self.settings.value_of(key) for key in stage.settings}
+        changed = {key: value for key, value in values.items() if value != stage.settings[key]}
+        return fingerprint_of(stage.name, stage.version, source, changed, self._also_shapes(stage))
 
-    def _depends_on(self, name: str) -> tuple[str, Any]:
-        settings, selection = self.settings, self.settings.selection
-        if name == "validate":
-            suite = settings.validation.suite
-            content = files.checksum_of(suite) if suite and files.status(suite) else None
-            return "rows", [settings.validation.model_dump(), settings.input.target_bins, content]
-        if name == "relevance":
+    def _also_shapes(self, stage: Stage[object]) -> object:
+        if stage.name == VALIDATE.name:
+            suite = self.settings.validation.suite
+            return files.checksum_of(suite) if suite and files.status(suite) else None
+        if stage.name == RELEVANCE.name:
             # Relevances and picks follow the blocks, which another cluster size cuts differently.
-            return "columnar", [file.checksum for file in self.summary("columnar").stored]
-        order = selection.model_dump(include={"criterion", "beta", "gamma", "keep"})
-        scoring = settings.evaluation.model_dump(include={"thresholds", "max_baseline_features"})
-        return {
-            "balance": ("rows", [settings.balance.model_dump(), settings.input.target_bins]),
-            "columnar": ("balance", [selection.bins, selection.binning]),
-            # Not k: the first picks of a longer search are the same.
-            "picks": ("relevance", [order, selection.k == "auto"]),
-            "redundancy": ("picks", [selection.most_picks, selection.stability]),
-            "svm": ("redundancy", settings.evaluation.model_dump(exclude={"smoothing"})),
-            "nb": ("redundancy", [scoring, settings.evaluation.smoothing]),
-            "reduce": ("redundancy", None),
-        }[name]
+            blocks = self.checkpoint(COLUMNAR).read()
+            return blocks and [file.checksum for file in blocks.stored]
+        return self.settings.selection.is_auto if stage.name == PICKS.name else None
 
-    def is_done(self, name: str) -> bool:
+    def is_done(self, stage: Stage[object]) -> bool:
         """Whether the checkpoint can be reused. A large one's checksums are left to its readers."""
-        if name in ("rows", "validate"):
-            rows = self.checkpoint("rows").read(self.rows_fingerprint(self.find_input()))
+        if (stage.task or stage.name) == VALIDATE.name:  # the task that looks at the input anew
+            rows = self.checkpoint(READ).read(self.fingerprint(READ, self.find_input()))
             if not _is_whole(rows):
                 return False
-        return _is_whole(self.checkpoint(name).read(self.fingerprint(name)))
+        return _is_whole(self.checkpoint(stage).read(self.fingerprint(stage)))
+
+    def is_outdated(self, stage: Stage[object]) -> bool:
+        """Whether another release made the checkpoint, in a way that this one would not."""
+        origin = self.checkpoint(stage).origin()
+        return origin is not None and origin.versions != stage.versions
 
     def check_input_unchanged(self) -> None:
         for file in self.pinned_input():
             if file.version:
                 file.check_unchanged()
 
-    def summary(self, name: str) -> Manifest:
-        """An earlier checkpoint's manifest, for a stage that reads none of its files."""
-        manifest = self.checkpoint(name).read(self.fingerprint(name))
+    def manifest(self, stage: Stage[Summary]) -> Manifest[Summary]:
+        """An earlier checkpoint, for a stage that reads none of its files."""
+        manifest = self.checkpoint(stage).read(self.fingerprint(stage))
+        if manifest is None and self.is_outdated(stage):
+            raise _unusable(stage, "was made by another release of infosift", VALIDATE.name)
         if manifest is None:
-            raise self._unusable(name, "is missing, or was made from other data or settings")
+            raise _unusable(stage, "is missing, or was made from other data or settings")
         return manifest
 
-    def require(self, name: str, engine: Engine, only: str | None = None) -> Manifest:
+    def summary(self, stage: Stage[Summary]) -> Summary:
+        return self.manifest(stage).summary
+
+    def require(
+        self, stage: Stage[Summary], engine: Engine, only: str | None = None
+    ) -> Manifest[Summary]:
         """An earlier checkpoint, with every file, or `only` one, checked against its checksum."""
-        manifest = self.summary(name)
+        manifest = self.manifest(stage)
         needed = replace(manifest, stored=[f for f in manifest.stored if only in (None, f.name)])
         if self.durable and (damage := _find_damage(needed, engine)):
-            self.checkpoint(name).withdraw()
-            raise self._unusable(name, f"is damaged: {damage}")
+            self.checkpoint(stage).withdraw()
+            raise _unusable(stage, f"is damaged: {damage}")
         return manifest
 
-    @contextmanager
-    def writing(self, name: str, fingerprint: str | None = None) -> Iterator[Attempt]:
-        fingerprint = fingerprint or self.fingerprint(name)
-        started, checkpoint = time.perf_counter(), self.checkpoint(name)
-        attempt = Attempt(checkpoint.begin())
-        yield attempt
-        seconds = time.perf_counter() - started
-        checkpoint.commit(attempt.folder, fingerprint, attempt.stored, attempt.summary, seconds)
-
-    def _unusable(self, name: str, problem: str) -> InputError:
-        return InputError(
-            f"The checkpoint '{name}' {problem}. Clear the task '{_TASK_OF.get(name, name)}' with "
-            "its downstream tasks, or run again, to rebuild it."
-        )
+    def begin(
+        self, stage: Stage[Summary], found: Iterable[InputFile] | None = None
+    ) -> Attempt[Summary]:
+        origin = Origin(self.fingerprint(stage, found), stage.versions)
+        return Attempt(self.checkpoint(stage), origin)
 
 
-def _is_whole(manifest: Manifest | None) -> bool:
+def _unusable(stage: Stage[object], problem: str, task: str | None = None) -> InputError:
+    return InputError(
+        f"The checkpoint '{stage.stored_as or stage.name}' {problem}. Clear the task "
+        f"'{task or stage.task or stage.name}' with its downstream tasks, or run again, to "
+        "rebuild it."
+    )
+
+
+def _is_whole(manifest: Manifest[object] | None) -> bool:
     if manifest is None:
         return False
     deep = manifest.size <= _VERIFY_ON_DRIVER_BYTES
@@ -233,7 +189,7 @@ def _damage_among(
     return next(filter(None, (damage_in(folder, file) for file in stored)), None)
 
 
-def _find_damage(manifest: Manifest, engine: Engine) -> str | None:
+def _find_damage(manifest: Manifest[object], engine: Engine) -> str | None:
     if manifest.size <= _VERIFY_ON_DRIVER_BYTES:
         return _damage_among(manifest.folder, manifest.stored, None)
     shares = [manifest.stored[first :: engine.slots] for first in range(engine.slots)]

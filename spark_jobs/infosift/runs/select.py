@@ -4,15 +4,16 @@ import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from infosift.core.criteria import Criterion, make_criterion
 from infosift.engines.base import Engine
+from infosift.records.results import Selection
+from infosift.runs.catalogue import RANKING, READ
+from infosift.runs.plan import Plan
 from infosift.runs.results import selection_of
-from infosift.runs.run import Plan, Run
+from infosift.runs.run import Run
 from infosift.settings.models import Settings
-from infosift.stages import balance, columnar, redundancy, relevance
-from infosift.stages import read as rows
+from infosift.sources.table.description import Table
 from infosift.store import files
 
 
@@ -37,14 +38,14 @@ def select(
     explain: bool = False,
     progress: Callable[[str], None] | None = None,
     criterion: Criterion | None = None,
-    read: rows.Ingest | None = None,
-) -> dict[str, Any]:
+    read: Callable[[str], Table] | None = None,
+) -> Selection:
     """What `selection.json` would hold. Executors must be able to reach `folder`."""
     if criterion is None:  # a wrong import path should not wait for the data to be read
         make_criterion(settings.selection.criterion)
     run = Run(Plan(settings=settings, explain=explain), folder, durable=False, criterion=criterion)
     run.progress = progress or run.progress
-    rows.run(run, engine, read)
-    for stage in (balance, columnar, relevance, redundancy):
-        stage.run(run, engine)
+    READ.load()(run, engine, read)
+    for stage in RANKING:
+        stage.load()(run, engine)
     return selection_of(run)

@@ -10,13 +10,14 @@ import numpy as np
 
 from infosift.checkpoints.blocks import Block
 from infosift.core.arrays import starts_of
+from infosift.core.candidates import Candidate, choose
 from infosift.core.counting.measures import pick_record, pick_record_size
 from infosift.core.criteria import Criterion, Pairs
 from infosift.core.layout import Layout, position_count
-from infosift.core.search import choose
 from infosift.engines.base import Engine, Shared
-from infosift.search.shard import Pick, Shard, Step, Worker, discard, on_shard, weighted
-from infosift.store.arrays import ArrayFile
+from infosift.records.picks import Pick
+from infosift.search.shard import Shard, Step, Worker, discard, on_shard, weighted
+from infosift.store.checkpoint import ArrayFile
 
 _BYTES_PER_FEATURE = 200  # what a feature costs apart from its data
 
@@ -77,8 +78,9 @@ class Greedy:
         """The next pick, or the given feature with its exact score; None if there is none."""
         offers = self._on_shards(methodcaller("offer", lazy, only_index))
         self.pairs_counted += sum(pairs for _, pairs in offers)
-        contenders: dict[Any, Pick] = {p.candidate: p for picks, _ in offers for p in picks}
-        return contenders.get(choose(contenders))
+        contenders: dict[Candidate, Pick] = {p.candidate: p for picks, _ in offers for p in picks}
+        winner = choose(contenders)
+        return None if winner is None else contenders[winner]
 
     def add(self, pick: Pick) -> None:
         self.picks.append(pick)

@@ -1,11 +1,12 @@
 """What the report says beyond the ranking: which features repeat which, and how stable it is."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
 from infosift.core.statistics import nogueira_index
+from infosift.records.results import PassedOver, Stability
+from infosift.records.summaries import RelevanceSummary
 from infosift.search.greedy import Greedy
 from infosift.sources.table.description import Table
 
@@ -13,10 +14,11 @@ _HEAT_MAP_PICKS = 40
 _PASSED_OVER = 10
 
 
-def explain(search: Greedy, table: Table, relevance: dict[str, Any]) -> dict[str, Any]:
+def explain(
+    search: Greedy, table: Table, relevance: RelevanceSummary
+) -> tuple[list[list[float]], list[PassedOver]]:
+    """What each pick shares with each earlier one, and the strong features that were left."""
     picks = search.picks
-    if not picks:
-        return {}
     picked = {pick.candidate.index for pick in picks}
     weakest = min(pick.candidate.relevance for pick in picks)
     strong = [
@@ -27,7 +29,7 @@ def explain(search: Greedy, table: Table, relevance: dict[str, Any]) -> dict[str
         [(pick.block, pick.slot, earlier) for earlier, pick in enumerate(shown)]
         + [(feature["block"], feature["slot"], len(picks)) for feature in strong]
     )
-    passed_over = []
+    passed_over: list[PassedOver] = []
     for feature, pairs in zip(strong, measured[len(shown) :], strict=True):
         cover = int(np.argmax(pairs.overlap))
         passed_over.append(
@@ -40,13 +42,10 @@ def explain(search: Greedy, table: Table, relevance: dict[str, Any]) -> dict[str
                 "still_adds": max(float(feature["relevance"] - pairs.overlap[cover]), 0.0),
             }
         )
-    return {
-        "pick_redundancy": [pairs.redundancy.tolist() for pairs in measured[: len(shown)]],
-        "passed_over": passed_over,
-    }
+    return [pairs.redundancy.tolist() for pairs in measured[: len(shown)]], passed_over
 
 
-def stability(chosen: list[list[int]], table: Table, candidates: int) -> dict[str, Any]:
+def stability(chosen: list[list[int]], table: Table, candidates: int) -> Stability:
     times = Counter(index for indices in chosen for index in indices)
     ordered = sorted(times.items(), key=lambda item: (-item[1], item[0]))
     return {

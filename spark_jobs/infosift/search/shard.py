@@ -17,28 +17,21 @@ import numpy as np
 
 from infosift.checkpoints.blocks import Block
 from infosift.core.arrays import Array
+from infosift.core.candidates import Candidate
 from infosift.core.compiled import readonly
 from infosift.core.counting.measures import Counter, Picks, pick_record
 from infosift.core.criteria import Criterion, Pairs
 from infosift.core.layout import Layout, position_count, reweigh
 from infosift.core.sampling import half_sample
-from infosift.core.search import Candidate, Features, Progress, Search, fresh_progress
+from infosift.core.search import Features, Search, SearchState, fresh_state
 from infosift.engines.base import Shared, Workspace
+from infosift.records.picks import Pick
 from infosift.store import files
-from infosift.store.arrays import ArrayFile, write_arrays
+from infosift.store.arrays import write_arrays
+from infosift.store.checkpoint import ArrayFile
 from infosift.store.lock import local_lock
 
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True)
-class Pick:
-    """A candidate, and where its column is."""
-
-    candidate: Candidate
-    block: int
-    slot: int
-    code_count: int
 
 
 @dataclass(frozen=True)
@@ -93,8 +86,8 @@ class Worker:
             return np.asarray(np.load(f"{folder}/{generation}/{name}.npy", mmap_mode="r+"))
 
         features = Features(*map(mapped, Features._fields))
-        progress = Progress(*map(mapped, Progress._fields))
-        self.search = Search(counter, features, progress, step.criterion)
+        state = SearchState(*map(mapped, SearchState._fields))
+        self.search = Search(counter, features, state, step.criterion)
 
     def _initial(
         self, counter: Counter, indices: list[Array], criterion: Criterion
@@ -106,9 +99,9 @@ class Worker:
             for name in ("relevance", "entropy"):
                 yield name, np.concatenate([file.read(name) for file in self.shard.relevances])
         if self.shard.states is None:
-            yield from fresh_progress(int(self.starts[-1]), criterion)._asdict().items()
+            yield from fresh_state(int(self.starts[-1]), criterion)._asdict().items()
         else:
-            for name in Progress._fields:
+            for name in SearchState._fields:
                 yield name, np.concatenate([file.read(name) for file in self.shard.states])
 
     def follow(self, step: Step) -> None:
@@ -173,7 +166,7 @@ class Worker:
 
     def save_state(self, folder: str) -> dict[int, ArrayFile]:
         """One file per block, so that the next round may shard differently."""
-        state = self.search.progress._asdict()
+        state = self.search.state._asdict()
         return {
             block.number: write_arrays(
                 folder,

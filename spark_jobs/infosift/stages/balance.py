@@ -1,108 +1,84 @@
 """Hold rows out, oversample the rest, and fix the order in which training rows are stored."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
-
 import numpy as np
 
+from infosift.checkpoints.balanced import SEGMENTS
+from infosift.checkpoints.rows import load_table
 from infosift.core import sampling
 from infosift.core.arrays import Array
-from infosift.core.layout import Layout, arrange, make_layout
+from infosift.core.layout import arrange
 from infosift.engines.base import Engine
 from infosift.errors import InputError, counted, list_some
+from infosift.records.summaries import BalanceSummary
+from infosift.runs.catalogue import BALANCE
 from infosift.runs.run import Run
 from infosift.sources.table.description import Table
 from infosift.sources.table.labels import UNLABELLED, Labels, read_labels, read_weights
 from infosift.sources.values import MISSING_WORDS
-from infosift.stages.read import load_table
-from infosift.store.arrays import ArrayFile, read_slice, write_arrays
-
-_SEGMENTS = ("segment_sizes", "segment_weights", "segment_classes", "position_weights")
-
-
-@dataclass(frozen=True)
-class Balanced:
-    """The checkpoint. Per source row it holds `classes`, `weights` (0 unless trained on) and
-    `held_out`; per position, the source row in `order`; and `held_out_weights`, if rows have any.
-    """
-
-    folder: str
-    file: ArrayFile
-    summary: dict[str, Any]
-
-    @classmethod
-    def load(cls, run: Run, engine: Engine) -> "Balanced":
-        manifest = run.require("balance", engine)
-        return cls(manifest.folder, ArrayFile(**manifest.summary["file"]), manifest.summary)
-
-    def read(self, name: str, start: int = 0, end: int = -1) -> Array:
-        return read_slice(self.folder, self.file, name, start, end)
-
-    def layout(self) -> Layout:
-        return make_layout(*map(self.read, _SEGMENTS))
+from infosift.store.arrays import write_arrays
 
 
 def run(run: Run, engine: Engine) -> None:
     run.progress("balancing")
     table, rules = load_table(run, engine), run.settings.balance
-    with run.writing("balance") as attempt:
-        labels = read_labels(table, run.settings.input.target_bins)
-        given = read_weights(table)
-        weights, unit = (None, 1.0) if given is None else sampling.whole_weights(given)
-        del given
+    attempt = run.begin(BALANCE)
+    labels = read_labels(table, run.settings.input.target_bins)
+    given = read_weights(table)
+    weights, unit = (None, 1.0) if given is None else sampling.whole_weights(given)
+    del given
 
-        training = labels.classes != UNLABELLED
-        unlabelled = table.rows - int(np.count_nonzero(training))
-        if weights is not None:
-            training &= weights > 0
-        if table.own_rows < table.rows:
-            held_out = training.copy()
-            held_out[: table.own_rows] = False
-        else:
-            held_out = sampling.hold_out(labels.classes, training, rules.holdout, rules.seed)
-        training &= ~held_out
-        classes, names, trained = _training_classes_first(labels, training, table)
+    training = labels.classes != UNLABELLED
+    unlabelled = table.rows - int(np.count_nonzero(training))
+    if weights is not None:
+        training &= weights > 0
+    if table.own_rows < table.rows:
+        held_out = training.copy()
+        held_out[: table.own_rows] = False
+    else:
+        held_out = sampling.hold_out(labels.classes, training, rules.holdout, rules.seed)
+    training &= ~held_out
+    classes, names, trained = _training_classes_first(labels, training, table)
 
-        copies = training.view(np.uint8)
-        if rules.method == "ros":
-            copies = sampling.oversample(classes, training, rules.ratio, rules.seed, weights)
-        combined = copies if weights is None else _combine(copies, weights)
-        layout, order = arrange(classes, combined)
-        segments = (layout.sizes, layout.weights, layout.classes, layout.row_weights)
-        arrays = {
-            "classes": classes,
-            "weights": combined.astype(np.min_scalar_type(combined.max()), copy=False),
-            "held_out": held_out.view(np.uint8),
-            "held_out_weights": np.empty(0, np.int64) if weights is None else weights[held_out],
-            "order": order,
-        }
-        file = write_arrays(
-            attempt.folder, "rows.arrow", arrays | dict(zip(_SEGMENTS, segments, strict=True))
-        )
+    copies = training.view(np.uint8)
+    if rules.method == "ros":
+        copies = sampling.oversample(classes, training, rules.ratio, rules.seed, weights)
+    combined = copies if weights is None else _combine(copies, weights)
+    layout, order = arrange(classes, combined)
+    segments = (layout.sizes, layout.weights, layout.classes, layout.row_weights)
+    arrays = {
+        "classes": classes,
+        "weights": combined.astype(np.min_scalar_type(combined.max()), copy=False),
+        "held_out": held_out.view(np.uint8),
+        "held_out_weights": np.empty(0, np.int64) if weights is None else weights[held_out],
+        "order": order,
+    }
+    file = write_arrays(
+        attempt.folder, "rows.arrow", arrays | dict(zip(SEGMENTS, segments, strict=True))
+    )
 
-        before, held = (
-            sampling.sum_by_class(classes, chosen, len(names)) for chosen in (training, held_out)
-        )
-        after = sampling.sum_by_class(classes, copies, len(names))
-        squares = sampling.sum_by_class(classes, combined, trained, power=2)
-        effective = sampling.effective_rows(layout.class_totals.astype(np.float64), squares)
-        attempt.stored = [file]
-        attempt.summary = {
-            "file": asdict(file),
-            "classes": [
-                {"name": name, "before": int(b), "after": int(a), "held_out": int(h)}
-                for name, b, a, h in zip(names, before, after, held, strict=True)
-            ],
-            "trained_classes": trained,
-            "training_rows": int(before.sum()),
-            "balanced_rows": int(after.sum()),
-            "held_out_rows": int(held.sum()),
-            "unlabelled_rows": unlabelled,
-            "total_weight": int(layout.class_totals.sum()),
-            "weight_unit": unit,
-            "effective_rows": effective,
-            "warnings": _warnings(names, before, unlabelled),
-        }
+    before, held = (
+        sampling.sum_by_class(classes, chosen, len(names)) for chosen in (training, held_out)
+    )
+    after = sampling.sum_by_class(classes, copies, len(names))
+    squares = sampling.sum_by_class(classes, combined, trained, power=2)
+    effective = sampling.effective_rows(layout.class_totals.astype(np.float64), squares)
+    summary: BalanceSummary = {
+        "file": file,
+        "classes": [
+            {"name": name, "before": int(b), "after": int(a), "held_out": int(h)}
+            for name, b, a, h in zip(names, before, after, held, strict=True)
+        ],
+        "trained_classes": trained,
+        "training_rows": int(before.sum()),
+        "balanced_rows": int(after.sum()),
+        "held_out_rows": int(held.sum()),
+        "unlabelled_rows": unlabelled,
+        "total_weight": int(layout.class_totals.sum()),
+        "weight_unit": unit,
+        "effective_rows": effective,
+        "warnings": _warnings(names, before, unlabelled),
+    }
+    attempt.commit(summary, [file])
 
 
 def _combine(copies: Array, weights: Array) -> Array:

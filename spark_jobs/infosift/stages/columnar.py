@@ -4,20 +4,22 @@ Each task reads only its own features from every part, so there is no shuffle, a
 on whole columns rather than merged from sketches.
 """
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from infosift.checkpoints.balanced import Balanced
 from infosift.checkpoints.blocks import write_block
+from infosift.checkpoints.rows import load_table
 from infosift.core.arrays import Array, starts_of
 from infosift.core.coding.binning import METHODS
 from infosift.core.coding.encoding import Binning, Categories, Encoder
-from infosift.core.coding.packing import SPARSE, Columns, join_columns
-from infosift.core.coding.packing import Column as Packed
+from infosift.core.coding.packing import SPARSE, PackedColumn, PackedColumns, join_columns
 from infosift.engines.base import Engine, Workspace
 from infosift.errors import InputError, counted, list_some
+from infosift.records.summaries import CodeRule, ColumnarSummary
+from infosift.runs.catalogue import COLUMNAR
 from infosift.runs.run import Run
 from infosift.sources.table.description import Column, Table
 from infosift.sources.table.loading import (
@@ -29,11 +31,8 @@ from infosift.sources.table.loading import (
     words_of,
 )
 from infosift.sources.values import MISSING_WORDS
-from infosift.stages.balance import Balanced
-from infosift.stages.read import load_table
 from infosift.store import files
-from infosift.store.arrays import ArrayFile
-from infosift.store.checkpoint import StoredFile, store_bytes
+from infosift.store.checkpoint import ArrayFile, StoredFile, store_bytes
 
 _RAW_BYTES_PER_TASK = 512 << 20
 _ENTRIES_PER_TASK = 24 << 20
@@ -70,25 +69,25 @@ def run(run: Run, engine: Engine) -> None:
     selection, counts = run.settings.selection, balanced.summary
     evidence = counts["effective_rows"] / counts["total_weight"]
     binning = Binning(selection.bins, METHODS[selection.binning], evidence)
-    with run.writing("columnar") as attempt:
-        own = [part for part in table.parts if not part.source.is_test]
-        job = _Job(replace(table, columns=[], parts=own), balanced, binning, attempt.folder)
-        written = engine.map(partial(_write_share, job), _shares(table, engine.slots))
+    attempt = run.begin(COLUMNAR)
+    own = [part for part in table.parts if not part.source.is_test]
+    job = _Job(replace(table, columns=[], parts=own), balanced, binning, attempt.folder)
+    written = engine.map(partial(_write_share, job), _shares(table, engine.slots))
 
-        blocks = [share.block for share in written if share.block]
-        rules = [share.rules for share in written if share.rules]
-        usable = sum(block.length("index") for block in blocks)
-        warnings = _warnings(table, written)
-        if not usable:
-            raise InputError(" ".join(["No feature is usable.", *warnings]))
-        attempt.stored = [*blocks, *rules]
-        attempt.summary = {
-            "blocks": [asdict(block) for block in blocks],
-            "rules": [file.name for file in rules],
-            "usable_features": usable,
-            "sparse_columns": sum(share.sparse_columns for share in written),
-            "warnings": warnings,
-        }
+    blocks = [share.block for share in written if share.block]
+    rules = [share.rules for share in written if share.rules]
+    usable = sum(block.length("index") for block in blocks)
+    warnings = _warnings(table, written)
+    if not usable:
+        raise InputError(" ".join(["No feature is usable.", *warnings]))
+    summary: ColumnarSummary = {
+        "blocks": blocks,
+        "rules": [file.name for file in rules],
+        "usable_features": usable,
+        "sparse_columns": sum(share.sparse_columns for share in written),
+        "warnings": warnings,
+    }
+    attempt.commit(summary, [*blocks, *rules])
 
 
 def _cuts(costs: Array, most_per_task: int, slots: int) -> list[tuple[int, int]]:
@@ -122,10 +121,10 @@ def _write_share(job: _Job, share: _Share, _workspace: Workspace) -> _Written:
 
 def _encode_columns(
     job: _Job, share: _Share, written: _Written
-) -> tuple[Array, Columns, Array, Array]:
+) -> tuple[Array, PackedColumns, Array, Array]:
     encoder = Encoder(job.balanced.layout(), job.balanced.read("order"), job.binning)
     index, packed, edges = [], [], []
-    rules: dict[int | None, dict[str, Any]] = {}
+    rules: dict[int | None, CodeRule] = {}
     with ColumnReader(job.table.folder, job.table.parts) as reader:
         for column, chunks in reader.each(share.columns):
             codes, own_edges, rule = _encode_column(encoder, column, chunks)
@@ -148,7 +147,7 @@ def _encode_columns(
 
 def _encode_column(
     encoder: Encoder, column: Column, chunks: Chunks
-) -> tuple[Packed | None, Array, dict[str, Any] | None]:
+) -> tuple[PackedColumn | None, Array, CodeRule | None]:
     """No codes for a text column that would win by memorising rows."""
     if not column.is_text:
         numbers = numbers_of(chunks)
@@ -173,7 +172,7 @@ def _is_id_like(words: Words, found: Categories) -> bool:
 
 def _encode_entries(
     job: _Job, share: _Share, _written: _Written
-) -> tuple[Array, Columns, Array, Array]:
+) -> tuple[Array, PackedColumns, Array, Array]:
     from infosift.core.coding.sparse_encoding import encode_bucket, join_blocks
 
     table, vector, layout = job.table, job.table.vector, job.balanced.layout()

@@ -2,19 +2,21 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from infosift.checkpoints.balanced import Balanced
+from infosift.checkpoints.rows import load_table
 from infosift.core.arrays import Array
 from infosift.core.statistics import macro_auc
 from infosift.engines.base import Engine, Workspace
-from infosift.evaluation.models import Fitted, Model, TrainingRows, make_model
+from infosift.evaluation.models import Fitted, Model, TrainingRows
 from infosift.evaluation.one_hot import Codebook, indicators, load_codebook
+from infosift.records.results import Result
+from infosift.records.summaries import BalanceSummary
+from infosift.runs.catalogue import COLUMNAR, REDUNDANCY, ModelStage, load
 from infosift.runs.run import Run
 from infosift.sources.table.description import Table
-from infosift.stages.balance import Balanced
-from infosift.stages.read import load_table
 from infosift.store import files
 
 
@@ -52,7 +54,7 @@ def _score_hold_out(
     return fitted.scores(indicators(job.table, job.table.parts[number], job.book, features, rows))
 
 
-def _reason_to_skip(run: Run, name: str, counts: dict[str, Any], picks: int) -> str | None:
+def _reason_to_skip(run: Run, name: str, counts: BalanceSummary, picks: int) -> str | None:
     held = [entry["held_out"] for entry in counts["classes"]]
     limit = run.settings.evaluation.max_svm_classes
     if run.settings.input.target_bins:
@@ -69,47 +71,47 @@ def _reason_to_skip(run: Run, name: str, counts: dict[str, Any], picks: int) -> 
     return None
 
 
-def run(run: Run, engine: Engine, name: str) -> None:
+def run(run: Run, engine: Engine, stage: ModelStage) -> None:
     options, balanced = run.settings.evaluation, Balanced.load(run, engine)
-    picked = [pick["index"] for pick in run.summary("redundancy").summary["selected"]]
-    with run.writing(name) as attempt:
-        results: list[dict[str, Any]] = []
-        notes: list[str] = []
-        attempt.summary = {"results": results, "notes": notes}
-        if reason := _reason_to_skip(run, name, balanced.summary, len(picked)):
-            notes.append(reason)
-            return
-        columnar, table = run.require("columnar", engine), load_table(run, engine)
-        usable = columnar.summary["usable_features"]
-        with_all = usable <= max(options.max_baseline_features, len(picked))
-        if not with_all:
-            notes.append(
-                f"The all-features baseline was skipped: {usable:,} usable features are more than "
-                f"{options.max_baseline_features:,} (evaluation.max_baseline_features)."
-            )
-        sizes = {size for size in options.thresholds if size <= len(picked)} | {len(picked)}
-        job = _Job(table, balanced, load_codebook(columnar, picked, with_all))
-        model = make_model(name, options, balanced.summary["trained_classes"])
-        truth = balanced.read("classes")[balanced.read("held_out") > 0]
-        weights = balanced.read("held_out_weights") if table.weight else None
-        parts, folder = range(len(table.parts)), f"{attempt.folder}/training"
+    picked = [pick["index"] for pick in run.summary(REDUNDANCY)["selected"]]
+    attempt = run.begin(stage)
+    results: list[Result] = []
+    notes: list[str] = []
+    if reason := _reason_to_skip(run, stage.name, balanced.summary, len(picked)):
+        attempt.commit({"results": [], "notes": [reason]})
+        return
+    columnar, table = run.require(COLUMNAR, engine), load_table(run, engine)
+    usable = columnar.summary["usable_features"]
+    with_all = usable <= max(options.max_baseline_features, len(picked))
+    if not with_all:
+        notes.append(
+            f"The all-features baseline was skipped: {usable:,} usable features are more than "
+            f"{options.max_baseline_features:,} (evaluation.max_baseline_features)."
+        )
+    sizes = {size for size in options.thresholds if size <= len(picked)} | {len(picked)}
+    job = _Job(table, balanced, load_codebook(columnar, picked, with_all))
+    model: Model = load(stage.model)(options, balanced.summary["trained_classes"])
+    truth = balanced.read("classes")[balanced.read("held_out") > 0]
+    weights = balanced.read("held_out_weights") if table.weight else None
+    parts, folder = range(len(table.parts)), f"{attempt.folder}/training"
 
-        for size in sorted(sizes | {usable} if with_all else sizes):
-            run.progress(f"training on {size:,} features")
-            engine.map(partial(_write_training_rows, job, model, size, f"{folder}-{size}"), parts)
-            width = int(job.book.first_indicators[size])
-            fitted = model.fit(engine, f"{folder}-{size}", width, warm_up=not results)
-            files.remove(f"{folder}-{size}")
-            scores = engine.map(partial(_score_hold_out, job, fitted, size), parts)
-            results.append(
-                {
-                    "model": name,
-                    # The baseline goes by the table's width; unusable columns would add nothing.
-                    "features": table.features if size > len(picked) else size,
-                    "auc": macro_auc(
-                        truth, np.concatenate([s for s in scores if s is not None]), weights
-                    ),
-                    "train_seconds": round(fitted.seconds, 3),
-                    "all_features": size == usable,
-                }
-            )
+    for size in sorted(sizes | {usable} if with_all else sizes):
+        run.progress(f"training on {size:,} features")
+        engine.map(partial(_write_training_rows, job, model, size, f"{folder}-{size}"), parts)
+        width = int(job.book.first_indicators[size])
+        fitted = model.fit(engine, f"{folder}-{size}", width, warm_up=not results)
+        files.remove(f"{folder}-{size}")
+        scores = engine.map(partial(_score_hold_out, job, fitted, size), parts)
+        results.append(
+            {
+                "model": stage.name,
+                # The baseline goes by the table's width; unusable columns would add nothing.
+                "features": table.features if size > len(picked) else size,
+                "auc": macro_auc(
+                    truth, np.concatenate([s for s in scores if s is not None]), weights
+                ),
+                "train_seconds": round(fitted.seconds, 3),
+                "all_features": size == usable,
+            }
+        )
+    attempt.commit({"results": results, "notes": notes})

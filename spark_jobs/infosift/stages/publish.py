@@ -3,27 +3,26 @@
 import shutil
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, Literal
 
 from infosift.engines.threads import ThreadEngine
-from infosift.publishing.history import History, Record, moment_of
+from infosift.publishing.history import History, moment_of
 from infosift.publishing.retention import remove_old_checkpoints
+from infosift.records.results import Changes, Evaluation, Publication, Selection, Status
+from infosift.runs.catalogue import MODELS, REDUCE, VALIDATE
 from infosift.runs.results import best_auc, evaluation_of, selection_of
-from infosift.runs.run import MODELS, Run
+from infosift.runs.run import Run
 from infosift.settings.models import Publishing
 from infosift.store import files
-from infosift.store.checkpoint import FORMAT_VERSION
-
-Status = Literal["published", "superseded", "experiment", "rejected"]
+from infosift.store.typed import FORMAT_VERSION
 
 
 @dataclass(frozen=True)
 class Outcome:
     status: Status
     message: str
-    record: Record  # what latest.json holds, or would have held
-    selection: dict[str, Any]
-    evaluation: dict[str, Any]
+    record: Publication  # what latest.json holds, or would have held
+    selection: Selection
+    evaluation: Evaluation
 
 
 def run(run: Run) -> Outcome:
@@ -32,12 +31,12 @@ def run(run: Run) -> Outcome:
     assert run.settings.output is not None
     run.check_input_unchanged()
     selection, evaluation = selection_of(run), evaluation_of(run)
-    validation = run.summary("validate")
+    validation = run.summary(VALIDATE)
     selection["seconds"] |= {
-        name: round(run.summary(name).seconds, 4) for name in ("validate", *MODELS)
+        stage.name: round(run.manifest(stage).seconds, 4) for stage in (VALIDATE, *MODELS.values())
     }
     history, names = History(run.settings.output), [pick["name"] for pick in selection["selected"]]
-    record: Record = {
+    record: Publication = {
         "format_version": FORMAT_VERSION,
         "pipeline": run.settings.name,
         "logical_date": run.plan.date_text,
@@ -47,6 +46,7 @@ def run(run: Run) -> Outcome:
         "features": names,
         "auc": best_auc(evaluation, len(names)),
         "published_at": datetime.now(UTC).isoformat(),
+        "changes": None,
     }
     earlier, own_earlier = history.up_to(record), history.has_published(run.uri)
     previous = earlier[-1] if earlier else None
@@ -65,10 +65,9 @@ def run(run: Run) -> Outcome:
         record["reduced"] = _copy_reduced(run, folder)
 
     def write_results() -> None:
-        selection.update(pipeline=run.settings.name, logical_date=run.plan.date_text, status=status)
-        page = render(
-            selection, run.settings, evaluation, validation.summary, [*earlier, record], message
-        )
+        selection["pipeline"], selection["status"] = run.settings.name, status
+        selection["logical_date"] = run.plan.date_text
+        page = render(selection, run.settings, evaluation, validation, [*earlier, record], message)
         files.write_json(f"{folder}/selection.json", selection, durable=True)
         files.write_json(f"{folder}/evaluation.json", evaluation, durable=True)
         files.write_bytes(f"{folder}/report.html", page.encode(), durable=True)
@@ -87,7 +86,7 @@ def run(run: Run) -> Outcome:
     return Outcome(status, message, record, selection, evaluation)
 
 
-def _changes(names: list[str], previous: Record | None) -> dict[str, Any] | None:
+def _changes(names: list[str], previous: Publication | None) -> Changes | None:
     if previous is None:
         return None
     return {
@@ -98,7 +97,7 @@ def _changes(names: list[str], previous: Record | None) -> dict[str, Any] | None
     }
 
 
-def _gate(rules: Publishing, record: Record, before: float | None) -> list[str]:
+def _gate(rules: Publishing, record: Publication, before: float | None) -> list[str]:
     auc = record["auc"]
     if not record["features"]:
         return ["no feature was selected"]
@@ -116,7 +115,7 @@ def _gate(rules: Publishing, record: Record, before: float | None) -> list[str]:
 
 
 def _verdict(
-    run: Run, failures: list[str], record: Record, latest: Record | None
+    run: Run, failures: list[str], record: Publication, latest: Publication | None
 ) -> tuple[Status, str]:
     if not run.plan.may_publish:
         gate = f" It would fail the gate: {'; '.join(failures)}." if failures else ""
@@ -130,11 +129,11 @@ def _verdict(
 
 def _copy_reduced(run: Run, results: str) -> str:
     """Out of the checkpoints, which retention removes. A table that may be in use is left alone."""
-    folder = f"{results}/reduced-{run.fingerprint('reduce')[:8]}"
+    folder = f"{results}/reduced-{run.fingerprint(REDUCE)[:8]}"
     if files.status(f"{folder}/_SUCCESS"):
         return folder
     with ThreadEngine() as engine:
-        manifest = run.require("reduce", engine)
+        manifest = run.require(REDUCE, engine)
     files.remove(folder)
     for file in manifest.stored:
         with (

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
+from infosift.checkpoints.rows import load_table
 from infosift.engines.base import Engine
 from infosift.errors import InputError
+from infosift.runs.catalogue import REDUCE, REDUNDANCY
 from infosift.runs.run import Run
 from infosift.sources.names import find_name, matching
 from infosift.sources.table.description import Table
 from infosift.sources.table.export import export_columns
-from infosift.stages.read import load_table
 from infosift.store import files
 from infosift.store.checkpoint import StoredFile
 
@@ -34,7 +35,6 @@ def write_reduced(
 
 def run(run: Run, engine: Engine) -> None:
     table = load_table(run, engine)
-    selected = [pick["name"] for pick in run.summary("redundancy").summary["selected"]]
-    with run.writing("reduce") as attempt:
-        keys = run.settings.publish.keys
-        attempt.stored = write_reduced(table, selected, keys, attempt.folder, engine)
+    selected = [pick["name"] for pick in run.summary(REDUNDANCY)["selected"]]
+    attempt, keys = run.begin(REDUCE), run.settings.publish.keys
+    attempt.commit({}, write_reduced(table, selected, keys, attempt.folder, engine))

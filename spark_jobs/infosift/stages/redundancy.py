@@ -1,26 +1,27 @@
 """One round of the greedy search. The round that ends it commits the ranking."""
 
 import time
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from infosift.checkpoints.balanced import Balanced
 from infosift.checkpoints.blocks import Block, blocks_of
+from infosift.checkpoints.rows import load_table
 from infosift.core.criteria import Criterion, make_criterion
 from infosift.core.layout import Layout
-from infosift.core.search import Candidate
 from infosift.core.statistics import ChanceTest
 from infosift.engines.base import Engine
 from infosift.errors import InputError, counted, list_some, printable
+from infosift.records.picks import LoggedPick, Pick
+from infosift.records.results import RankedPick, Stability
+from infosift.records.summaries import Ranking, RelevanceSummary
+from infosift.runs.catalogue import COLUMNAR, PICKS, REDUNDANCY, RELEVANCE
 from infosift.runs.rounds import PickLog, picks_after
 from infosift.runs.run import Run
 from infosift.search import insight
 from infosift.search.greedy import Greedy
-from infosift.search.shard import Pick
 from infosift.sources.table.description import Table
-from infosift.stages.balance import Balanced
-from infosift.stages.read import load_table
 from infosift.store.checkpoint import damage_in
 
 _LEAK_SHARE = 0.85  # binning can cost a perfect predictor a tenth of the label's entropy
@@ -39,22 +40,20 @@ class _Inputs:
 def run(run: Run, engine: Engine, round_number: int | None = None) -> None:
     """Without a round number, make all the picks that are left."""
     inputs, selection = _load(run, engine), run.settings.selection
-    relevance, log = run.require("relevance", engine), PickLog(run)
+    relevance, log = run.require(RELEVANCE, engine), PickLog(run)
     usable = sum(block.features for block in inputs.blocks)
     last = min(selection.most_picks, usable)
     target = min(picks_after(run, round_number or selection.rounds), last)
     records = log.read(last)
     states = _saved_state(run, len(records))
-    costs = [(record["seconds"], record["pairs"]) for record in records]
+    resumed = len(records)
 
     search = Greedy(
         engine, inputs.layout, inputs.criterion, inputs.blocks, blocks_of(relevance), states
     )
     with search:
         for record in records:
-            search.add(
-                Pick(**record["pick"] | {"candidate": Candidate(**record["pick"]["candidate"])})
-            )
+            search.add(record.pick)
         rejected = None
         while len(search.picks) < target:
             started, pairs_before = time.perf_counter(), search.pairs_counted
@@ -64,34 +63,36 @@ def run(run: Run, engine: Engine, round_number: int | None = None) -> None:
                 break
             search.add(pick)
             rank, name = len(search.picks), inputs.table.name_of(pick.candidate.index)
-            costs.append((time.perf_counter() - started, search.pairs_counted - pairs_before))
+            seconds, pairs = time.perf_counter() - started, search.pairs_counted - pairs_before
+            records.append(LoggedPick(pick, seconds, pairs))
             if run.durable:
-                cost = dict(zip(("seconds", "pairs"), costs[-1], strict=True))
-                log.write(rank, {"pick": asdict(pick), **cost})
+                log.write(rank, records[-1])
             run.progress(f"pick {rank} of {last}: {printable(name)}")
 
         if rejected is None and len(search.picks) < last:
             _save_state(run, search)
             return
-        with run.writing("redundancy") as attempt:
-            attempt.summary = {
-                "selected": _describe(search.picks, inputs),
-                "search_seconds": sum(seconds for seconds, _ in costs),
-                "pairs_counted": sum(pairs for _, pairs in costs),
-                "warnings": _leaks(inputs.table, relevance.summary)
-                + _why_fewer(run, len(search.picks), rejected),
-            }
-            if run.plan.explain:
-                attempt.summary |= insight.explain(search, inputs.table, relevance.summary)
-            if selection.stability and search.picks:
-                attempt.summary["stability"] = _stability(run, engine, inputs, len(search.picks))
-            if run.durable and len(costs) > len(records):  # for a rerun with a larger k
-                _save_state(run, search)
+        attempt = run.begin(REDUNDANCY)
+        ranking = Ranking(
+            selected=_describe(search.picks, inputs),
+            search_seconds=sum(record.seconds for record in records),
+            pairs_counted=sum(record.pairs for record in records),
+            warnings=_leaks(inputs.table, relevance.summary)
+            + _why_fewer(run, len(search.picks), rejected),
+        )
+        if run.plan.explain and search.picks:
+            explained = insight.explain(search, inputs.table, relevance.summary)
+            ranking["pick_redundancy"], ranking["passed_over"] = explained
+        if selection.stability and search.picks:
+            ranking["stability"] = _stability(run, engine, inputs, len(search.picks))
+        if run.durable and len(records) > resumed:  # for a rerun with a larger k
+            _save_state(run, search)
+        attempt.commit(ranking)
 
 
 def _load(run: Run, engine: Engine) -> _Inputs:
     selection, table = run.settings.selection, load_table(run, engine, with_rows=False)
-    balanced, blocks = Balanced.load(run, engine), blocks_of(run.require("columnar", engine))
+    balanced, blocks = Balanced.load(run, engine), blocks_of(run.require(COLUMNAR, engine))
     criterion = run.criterion or make_criterion(
         selection.criterion, selection.beta, selection.gamma
     )
@@ -129,7 +130,7 @@ def _beats_chance(search: Greedy, inputs: _Inputs, pick: Pick) -> bool:
 
 def _saved_state(run: Run, recorded_picks: int) -> list[Block] | None:
     """State only saves counting, so any doubt about it means doing without."""
-    manifest = run.checkpoint("redundancy/state").read(run.fingerprint("picks"))
+    manifest = run.checkpoint(PICKS).read(run.fingerprint(PICKS))
     if manifest is None or manifest.summary["picks"] > recorded_picks:
         return None
     if any(damage_in(manifest.folder, file) for file in manifest.stored):
@@ -138,13 +139,12 @@ def _saved_state(run: Run, recorded_picks: int) -> list[Block] | None:
 
 
 def _save_state(run: Run, search: Greedy) -> None:
-    with run.writing("redundancy/state", run.fingerprint("picks")) as attempt:
-        saved = search.save_state(attempt.folder)
-        attempt.stored = list(saved)
-        attempt.summary = {"picks": len(search.picks), "blocks": [asdict(file) for file in saved]}
+    attempt = run.begin(PICKS)
+    saved = search.save_state(attempt.folder)
+    attempt.commit({"picks": len(search.picks), "blocks": saved}, saved)
 
 
-def _stability(run: Run, engine: Engine, inputs: _Inputs, count: int) -> dict[str, Any]:
+def _stability(run: Run, engine: Engine, inputs: _Inputs, count: int) -> Stability:
     selection, chosen = run.settings.selection, []
     for number in range(selection.stability):
         run.progress(f"stability: subsample {number + 1} of {selection.stability}")
@@ -158,8 +158,8 @@ def _stability(run: Run, engine: Engine, inputs: _Inputs, count: int) -> dict[st
     return insight.stability(chosen, inputs.table, sum(block.features for block in inputs.blocks))
 
 
-def _describe(picks: list[Pick], inputs: _Inputs) -> list[dict[str, Any]]:
-    described = []
+def _describe(picks: list[Pick], inputs: _Inputs) -> list[RankedPick]:
+    described: list[RankedPick] = []
     for rank, pick in enumerate(picks, 1):
         found = pick.candidate
         column = inputs.table.by_index.get(found.index)
@@ -179,7 +179,7 @@ def _describe(picks: list[Pick], inputs: _Inputs) -> list[dict[str, Any]]:
     return described
 
 
-def _leaks(table: Table, relevance: dict[str, Any]) -> list[str]:
+def _leaks(table: Table, relevance: RelevanceSummary) -> list[str]:
     bar = _LEAK_SHARE * relevance["label_entropy"]
     names = [table.name_of(f["index"]) for f in relevance["strongest"] if f["relevance"] >= bar]
     if not names:

@@ -1,25 +1,26 @@
 """I(X;Y) and H(X) of every feature (Algorithm 3)."""
 
-from dataclasses import asdict
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from infosift.checkpoints.balanced import Balanced
 from infosift.checkpoints.blocks import Block, blocks_of
 from infosift.core.counting.measures import Counter, entropy
 from infosift.core.criteria import TIE
 from infosift.engines.base import Engine, Shared, Workspace
+from infosift.records.summaries import RelevanceSummary, StrongFeature
+from infosift.runs.catalogue import COLUMNAR, RELEVANCE
 from infosift.runs.run import Run
-from infosift.stages.balance import Balanced
-from infosift.store.arrays import ArrayFile, write_arrays
+from infosift.store.arrays import write_arrays
+from infosift.store.checkpoint import ArrayFile
 
 _STRONGEST = 200
 
 
 def _measure_block(
     folder: str, layout: Shared, block: Block, workspace: Workspace
-) -> tuple[ArrayFile, list[dict[str, Any]]]:
+) -> tuple[ArrayFile, list[StrongFeature]]:
     index, columns = block.open(workspace.scratch)
     relevance, own_entropy = Counter([columns], layout.value, workspace.threads).relevances()
     arrays = {"relevance": relevance, "entropy": own_entropy}
@@ -41,16 +42,15 @@ def _measure_block(
 def run(run: Run, engine: Engine) -> None:
     run.progress("measuring relevance")
     layout = Balanced.load(run, engine).layout()
-    blocks = blocks_of(run.require("columnar", engine))
-    with run.writing("relevance") as attempt:
-        shared = engine.share(layout)
-        measured = engine.map(partial(_measure_block, attempt.folder, shared), blocks)
-        engine.release(shared)
-        strongest = [feature for _, features in measured for feature in features]
-        strongest.sort(key=lambda feature: (-round(feature["relevance"], 10), feature["index"]))
-        attempt.stored = [file for file, _ in measured]
-        attempt.summary = {
-            "blocks": [asdict(file) for file, _ in measured],
-            "label_entropy": entropy(layout.class_totals),
-            "strongest": strongest[:_STRONGEST],
-        }
+    blocks = blocks_of(run.require(COLUMNAR, engine))
+    attempt = run.begin(RELEVANCE)
+    shared = engine.share(layout)
+    measured = engine.map(partial(_measure_block, attempt.folder, shared), blocks)
+    engine.release(shared)
+    strongest = [feature for _, features in measured for feature in features]
+    strongest.sort(key=lambda feature: (-round(feature["relevance"], 10), feature["index"]))
+    stored = [file for file, _ in measured]
+    summary = RelevanceSummary(
+        blocks=stored, label_entropy=entropy(layout.class_totals), strongest=strongest[:_STRONGEST]
+    )
+    attempt.commit(summary, stored)

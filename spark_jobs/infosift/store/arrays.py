@@ -1,23 +1,14 @@
 """Named NumPy arrays in one Arrow IPC file: one row, with one list column per array."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
 from infosift.core.arrays import Array
 from infosift.store import files
-from infosift.store.checkpoint import FORMAT_VERSION, StoredFile, store_bytes
-
-
-@dataclass(frozen=True)
-class ArrayFile(StoredFile):
-    # Byte offset, length and dtype of each array, so that a slice can be read on its own.
-    places: dict[str, tuple[int, int, str]] = field(default_factory=dict)
-
-    def length(self, name: str) -> int:
-        return self.places[name][1]
+from infosift.store.checkpoint import ArrayFile, store_bytes
+from infosift.store.typed import FORMAT_VERSION
 
 
 def to_arrow(array: Array) -> pa.Array:

@@ -3,17 +3,18 @@
 import hashlib
 import json
 import uuid
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
 
 import xxhash
 
-from infosift.errors import InputError
 from infosift.store import files
+from infosift.store.typed import FORMAT_VERSION, DamagedRecord, as_type, check_version
 
-FORMAT_VERSION = 1
 _ATTEMPT_PREFIX = "data-"
+
+Summary = TypeVar("Summary", covariant=True)
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,15 @@ class StoredFile:
     name: str  # relative to the attempt's folder
     size: int
     checksum: str
+
+
+@dataclass(frozen=True)
+class ArrayFile(StoredFile):
+    # Byte offset, length and dtype of each array, so that a slice can be read on its own.
+    places: dict[str, tuple[int, int, str]] = field(default_factory=dict)
+
+    def length(self, name: str) -> int:
+        return self.places[name][1]
 
 
 def store_bytes(folder: str, name: str, content: Any) -> StoredFile:
@@ -45,18 +55,9 @@ def fingerprint_of(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
 
 
-def check_version(record: dict[str, Any], uri: str) -> None:
-    version = record.get("format_version")
-    if not isinstance(version, int) or version > FORMAT_VERSION:
-        raise InputError(
-            f"{uri} has format version {version}, and this infosift reads up to "
-            f"{FORMAT_VERSION}. Upgrade infosift."
-        )
-
-
-def write_sealed(uri: str, record: dict[str, Any]) -> None:
+def write_sealed(uri: str, record: Mapping[str, object]) -> None:
     """Write JSON that carries its format version and its own checksum."""
-    body = json.loads(json.dumps({"format_version": FORMAT_VERSION, **record}))
+    body = json.loads(files.json_bytes({"format_version": FORMAT_VERSION, **record}, None))
     files.write_json(uri, {**body, "checksum": fingerprint_of(body)})
 
 
@@ -73,11 +74,18 @@ def read_sealed(uri: str) -> dict[str, Any] | None:
 
 
 @dataclass(frozen=True)
-class Manifest:
+class Origin:
+    """What a checkpoint was made from."""
+
     fingerprint: str
+    versions: dict[str, int]  # of its stage's code, and of every stage upstream
+
+
+@dataclass(frozen=True)
+class Manifest(Generic[Summary]):
     folder: str  # where its files are
     stored: list[StoredFile]
-    summary: dict[str, Any]
+    summary: Summary
     seconds: float
 
     @property
@@ -86,43 +94,41 @@ class Manifest:
 
 
 @dataclass(frozen=True)
-class Checkpoint:
+class Checkpoint(Generic[Summary]):
     uri: str
+    summary_type: type[Summary]
 
     @property
     def _manifest_uri(self) -> str:
         return f"{self.uri}/manifest.json"
 
-    def read(self, fingerprint: str | None = None) -> Manifest | None:
-        """The committed manifest, if there is one with this fingerprint."""
+    def origin(self) -> Origin | None:
+        record = read_sealed(self._manifest_uri)
+        return Origin(record["fingerprint"], record.get("versions", {})) if record else None
+
+    def read(self, fingerprint: str | None = None) -> Manifest[Summary] | None:
+        """The committed manifest, if there is a sound one with this fingerprint."""
         record = read_sealed(self._manifest_uri)
         if record is None or fingerprint not in (None, record["fingerprint"]):
             return None
-        return Manifest(
-            record["fingerprint"],
-            f"{self.uri}/{record['folder']}",
-            [StoredFile(**file) for file in record["files"]],
-            record["summary"],
-            record["seconds"],
-        )
+        try:
+            summary = as_type(self.summary_type, record["summary"], self._manifest_uri)
+        except DamagedRecord:
+            return None
+        stored = [StoredFile(**file) for file in record["files"]]
+        return Manifest(f"{self.uri}/{record['folder']}", stored, summary, record["seconds"])
 
     def begin(self) -> str:
         """Each attempt gets its own folder, so a dying one cannot write into its successor's."""
         self._sweep(keep=current.folder if (current := self.read()) else "")
         return f"{self.uri}/{_ATTEMPT_PREFIX}{uuid.uuid4().hex[:12]}"
 
-    def commit(
-        self,
-        folder: str,
-        fingerprint: str,
-        stored: Iterable[StoredFile],
-        summary: dict[str, Any],
-        seconds: float,
-    ) -> None:
-        listed = [{"name": f.name, "size": f.size, "checksum": f.checksum} for f in stored]
-        record = {"fingerprint": fingerprint, "folder": files.base_name(folder), "files": listed}
-        write_sealed(self._manifest_uri, {**record, "seconds": seconds, "summary": summary})
-        self._sweep(keep=folder)
+    def commit(self, manifest: Manifest[object], origin: Origin) -> None:
+        listed = [StoredFile(file.name, file.size, file.checksum) for file in manifest.stored]
+        record = {**vars(origin), "folder": files.base_name(manifest.folder), "files": listed}
+        record |= {"seconds": manifest.seconds, "summary": manifest.summary}
+        write_sealed(self._manifest_uri, record)
+        self._sweep(keep=manifest.folder)
 
     def withdraw(self) -> None:
         """Uncommit, so that the stage's next run rebuilds it."""

@@ -7,7 +7,7 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache
 from typing import IO, Any
 
@@ -184,7 +184,7 @@ def write_bytes(uri: str, content: Any, durable: bool = False) -> None:
 
 
 def json_bytes(value: Any, indent: int | None = 1) -> bytes:
-    return json.dumps(value, indent=indent, allow_nan=False).encode() + b"\n"
+    return json.dumps(value, indent=indent, allow_nan=False, default=asdict).encode() + b"\n"
 
 
 def write_json(uri: str, value: Any, durable: bool = False) -> None:

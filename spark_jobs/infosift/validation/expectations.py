@@ -2,17 +2,17 @@
 
 import json
 import os
+from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 from infosift.engines.base import Engine
 from infosift.errors import InputError
+from infosift.records.summaries import Check, Profile
 from infosift.settings.models import Validation
 from infosift.sources.table.description import Table
 from infosift.sources.table.export import export_columns
 from infosift.store import files
-
-Outcome = dict[str, Any]  # suite, expectation, column, success, observed, requirement
 
 
 @cache
@@ -40,7 +40,7 @@ def _validate(source: Any, frame: Any, expectations: list[Any]) -> list[Any]:
     return list(batches.get_batch({"dataframe": frame}).validate(suite).results)
 
 
-def check_profile(profile: dict[str, Any], rules: Validation) -> list[Outcome]:
+def check_profile(profile: Profile, rules: Validation) -> list[Check]:
     import pandas as pd
 
     gx = library()
@@ -55,14 +55,16 @@ def check_profile(profile: dict[str, Any], rules: Validation) -> list[Outcome]:
         gx.expectations.ExpectColumnValuesToBeBetween(column=name, min_value=least, max_value=most)
         for name, (least, most, _) in bounds.items()
     ]
-    frame = pd.DataFrame([{name: profile[name] for name in bounds}])
+    figures = cast(Mapping[str, float], profile)
+    frame = pd.DataFrame([{name: figures[name] for name in bounds}])
     outcomes = []
     for result in _validate(_context().data_sources.add_pandas("profile"), frame, expectations):
         name = result.expectation_config.kwargs["column"]
         least, most, why = bounds[name]
         requirement = f"at least {least:,}" if most is None else f"at most {most:g}"
-        observed = {"observed": round(profile[name], 6), "requirement": f"{requirement} ({why})"}
-        outcomes.append(_outcome("built-in", result) | observed)
+        check = _outcome("built-in", result)
+        check["observed"], check["requirement"] = round(figures[name], 6), f"{requirement} ({why})"
+        outcomes.append(check)
     return outcomes
 
 
@@ -86,7 +88,7 @@ def load_suite(uri: str) -> list[Any]:
         raise InputError(f"{uri} is not a valid expectation suite: {error}") from error
 
 
-def check_data(table: Table, suite_uri: str, folder: str, engine: Engine) -> list[Outcome]:
+def check_data(table: Table, suite_uri: str, folder: str, engine: Engine) -> list[Check]:
     """Spark evaluates the suite over all input rows, typed as infosift reads them."""
     expectations = load_suite(suite_uri)
     names = list(table.by_name)
@@ -111,7 +113,7 @@ def _columns_of(arguments: dict[str, Any]) -> list[str]:
     return [*single, *(arguments.get("column_list") or [])]
 
 
-def _outcome(suite: str, result: Any) -> Outcome:
+def _outcome(suite: str, result: Any) -> Check:
     record, config = result.to_json_dict(), result.expectation_config
     found = record["result"]
     observed = found.get("observed_value")

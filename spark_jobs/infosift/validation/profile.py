@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from infosift.engines.base import Engine, Workspace
+from infosift.records.summaries import Profile
 from infosift.sources.table.description import Column, Part, Table
 from infosift.sources.table.labels import UNLABELLED, read_labels
 from infosift.sources.table.loading import ColumnReader, numbers_of, read_entries, words_of
@@ -51,8 +52,10 @@ def _profile_part(folder: str, columns: list[Column], part: Part, _: Workspace) 
     return _PartProfile(missing, values, len(numbers), absent, len(distinct) - len(fixed), fixed)
 
 
-def profile(table: Table, target_bins: int | None, engine: Engine) -> dict[str, Any]:
-    """Of the input proper; a separate test set is left out.
+def profile(
+    table: Table, target_bins: int | None, engine: Engine
+) -> tuple[Profile, dict[str, int]]:
+    """The figures, and missing cells by column. A separate test set is left out.
 
     For sparse data, `usable_features` is a lower bound: the most that vary within one part.
     """
@@ -72,7 +75,7 @@ def profile(table: Table, target_bins: int | None, engine: Engine) -> dict[str, 
     cells = rows * (len(columns) + (table.vector.width if table.vector else 0))
     missing_cells = int(missing.sum()) + sum(part.missing_entries for part in found)
     labelled = classes[classes != UNLABELLED]
-    return {
+    figures: Profile = {
         "rows": len(labelled),
         "features": table.features,
         "classes": int(np.count_nonzero(np.bincount(labelled))),
@@ -80,7 +83,6 @@ def profile(table: Table, target_bins: int | None, engine: Engine) -> dict[str, 
         "missing_share": missing_cells / max(cells, 1),
         "usable_features": sum(varies) + sparse_usable,
         "sparse_entries": sum(part.entries for part in found),
-        "missing_by_column": {
-            column.name: int(count) for column, count in zip(columns, missing, strict=True) if count
-        },
     }
+    counts = zip(columns, missing.tolist(), strict=True)
+    return figures, {column.name: count for column, count in counts if count}

@@ -6,7 +6,8 @@ from typing import Any
 from infosift.cli.session import keep_bad_rows, open_engine
 from infosift.cli.terminal import Progress, warn
 from infosift.errors import InputError, counted
-from infosift.runs.run import Plan, Run
+from infosift.runs.plan import Plan
+from infosift.runs.run import Run
 from infosift.runs.select import throwaway_folder
 from infosift.settings.checking import checked, with_changes
 from infosift.settings.flags import changes_from
@@ -15,7 +16,7 @@ from infosift.settings.pipeline_file import with_absolute_paths
 from infosift.sources.ingest.reading import ingest
 from infosift.stages.reduce import write_reduced
 from infosift.store import files
-from infosift.store.checkpoint import check_version
+from infosift.store.typed import check_version
 
 
 def read_selection(uri: str) -> dict[str, Any]:

@@ -21,16 +21,18 @@ from infosift.core.criteria import make_criterion
 from infosift.errors import InputError, printable
 from infosift.host.home import home
 from infosift.host.processes import supervised
+from infosift.records.results import Evaluation, Selection
 from infosift.report.text import evaluation_lines, ranking_lines
 from infosift.runs.launcher import MARK
-from infosift.runs.run import Plan, Run
+from infosift.runs.plan import Plan
+from infosift.runs.run import Run
 from infosift.settings.checking import checked, with_changes
 from infosift.settings.flags import changes_from
 from infosift.settings.models import Settings
 from infosift.settings.pipeline_file import load_pipeline, name_from, with_absolute_paths
-from infosift.store import files
 from infosift.store.checkpoint import fingerprint_of
 from infosift.store.lock import local_lock
+from infosift.store.typed import read_record
 
 _SMALL_INPUT_BYTES = 32 << 20
 _EVENT = re.compile(
@@ -158,10 +160,10 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _show(folder: str, verdict: str) -> None:
-    selection = files.read_json(f"{folder}/selection.json")
+    selection = read_record(Selection, f"{folder}/selection.json")
     for warning in selection["warnings"]:
         warn(warning)
-    evaluation = evaluation_lines(files.read_json(f"{folder}/evaluation.json"))
+    evaluation = evaluation_lines(read_record(Evaluation, f"{folder}/evaluation.json"))
     lines = ["", *ranking_lines(selection), "", *evaluation, ""]
     lines += [verdict] if verdict else []
     print("\n".join([*lines, f"Report: {printable(folder)}/report.html"]))

@@ -23,9 +23,10 @@ def fit_edges(
     values: Array, weights: Array, classes: Array, bins: int, method: int, evidence: float,
     edges: Array,
 ) -> int:  # fmt: skip
-    """Write ascending edges into `edges` and return how many. No bin is empty.
+    """Write ascending edges into `edges` (float64, 255) and return how many. No bin is empty.
 
-    Only MDLP reads `classes`, and `evidence`: how many independent rows a unit of weight is worth.
+    `values` (float64), `weights` (int64) and `classes` (int16) have one item per row. Only MDLP
+    reads `classes`, and `evidence`: how many independent rows a unit of weight is worth.
     """
     distinct = _few_distinct(values, weights, bins, edges)
     if distinct <= bins:
@@ -60,6 +61,7 @@ def _few_distinct(values: Array, weights: Array, most: int, found: Array) -> int
 
 @kernel
 def _present_in_order(values: Array, weights: Array) -> Array:
+    """The rows that have a value and a weight, by ascending value."""
     present = np.empty(len(values), np.int64)
     count = 0
     for i in range(len(values)):
@@ -71,12 +73,14 @@ def _present_in_order(values: Array, weights: Array) -> Array:
 
 @inner_kernel
 def _quantiles_reached(running: int, total: int, bins: int) -> int:
+    """How many of the `bins` - 1 inner quantiles lie at or below the weight `running`."""
     # Fractional weights were rounded to huge integers; the slack keeps that from moving an edge.
     return min((running * bins + (total >> 32)) // total, bins - 1)
 
 
 @kernel
 def _quantile_edges(values: Array, weights: Array, bins: int, edges: Array) -> int:
+    """`fit_edges` for bins of equal weight."""
     if len(values) > _SORT_UP_TO:
         values, weights = _coarsen(values, weights, bins)
     order = _present_in_order(values, weights)
@@ -158,6 +162,7 @@ def _coarsen(values: Array, weights: Array, bins: int) -> tuple[Array, Array]:
 
 @kernel
 def _width_edges(values: Array, weights: Array, bins: int, edges: Array) -> int:
+    """`fit_edges` for bins of equal width between the finite extremes."""
     low, high = np.inf, -np.inf
     for i in range(len(values)):
         if weights[i] and math.isfinite(values[i]):
@@ -178,7 +183,7 @@ def _width_edges(values: Array, weights: Array, bins: int, edges: Array) -> int:
 
 @kernel
 def _class_bits(counts: Array) -> tuple[float, int, int]:
-    """Weight × entropy, the weight, and the number of classes present."""
+    """From the weight per class: weight × entropy, the weight, and the classes present."""
     total, bits, present = counts.sum(), 0.0, 0
     for count in counts:
         bits += surprise(count, total)
@@ -238,6 +243,7 @@ def _mdlp_edges(
 
 @inner_kernel
 def bin_of(value: float, edges: Array, count: int) -> int:
+    """How many of the first `count` ascending `edges` lie below `value`."""
     low, high = 0, count
     while low < high:
         middle = (low + high) // 2
@@ -250,7 +256,9 @@ def bin_of(value: float, edges: Array, count: int) -> int:
 
 @inner_kernel
 def encode(values: Array, edges: Array, codes: Array) -> None:
-    """Write each value's code. The bin that holds 0 is code 0, and NaN follows the last bin."""
+    """Write each float64 value's uint8 code. The bin that holds 0 is code 0; NaN follows the last
+    bin.
+    """
     zero_bin, missing = np.uint8(bin_of(0.0, edges, len(edges))), np.uint8(len(edges) + 1)
     for start in range(0, len(values), 1024):
         some, out = values[start : start + 1024], codes[start : start + 1024]

@@ -7,7 +7,7 @@ import numpy as np
 
 from infosift.core.arrays import Array
 from infosift.core.coding.binning import MDLP, MOST_BINS, encode, fit_edges
-from infosift.core.coding.packing import Column, pack
+from infosift.core.coding.packing import PackedColumn, pack
 from infosift.core.compiled import kernel
 from infosift.core.layout import WORD, Layout, position_count, position_weights
 
@@ -35,7 +35,7 @@ class Categories:
 
 @kernel
 def _tally(keys: Array, key_count: int, layout: Layout) -> Array:
-    """The summed weight of each key."""
+    """The summed weight (int64) of each key, from `keys`, one per position."""
     totals = np.zeros((4, key_count), np.int64)  # four copies hide the latency of repeated keys
     for segment in range(len(layout.starts)):
         start, weight = layout.starts[segment], layout.weights[segment]
@@ -84,7 +84,7 @@ class Encoder:
             return np.empty(0, np.int16)
         return np.repeat(self.layout.classes[self.layout.segment_of_word].astype(np.int16), WORD)
 
-    def numbers(self, values: Array, missing: Array | None = None) -> tuple[Column, Array]:
+    def numbers(self, values: Array, missing: Array | None = None) -> tuple[PackedColumn, Array]:
         """Pack a numeric column, and return its edges. NaN or `missing` marks a missing value."""
         values = _take(values, self.order)
         absent = None if missing is None else _take(missing, self.order)
@@ -96,7 +96,7 @@ class Encoder:
                 return self._small_integers(values, absent, low, high - low + 1)
         return self._floats(values.astype(np.float64, copy=False), absent)
 
-    def categories(self, keys: Array, count: int) -> tuple[Column, Categories]:
+    def categories(self, keys: Array, count: int) -> tuple[PackedColumn, Categories]:
         """Pack a column of category numbers below `count`; `count` itself means missing."""
         keys = _take(keys.astype(np.int32, copy=False), self.order)
         totals = _tally(keys, count + 1, self.layout)
@@ -110,7 +110,7 @@ class Encoder:
         table[count] = len(kept) + rule.pooled
         return self._pack(_take(table, keys), len(kept) + rule.pooled + rule.has_missing), rule
 
-    def _floats(self, values: Array, absent: Array | None) -> tuple[Column, Array]:
+    def _floats(self, values: Array, absent: Array | None) -> tuple[PackedColumn, Array]:
         if absent is not None:
             values[absent] = np.nan
         codes, edges = self._fit(values, self._weights)
@@ -118,7 +118,7 @@ class Encoder:
 
     def _small_integers(
         self, values: Array, absent: Array | None, low: int, span: int
-    ) -> tuple[Column, Array]:
+    ) -> tuple[PackedColumn, Array]:
         """Fit on a histogram of the values instead of on the rows."""
         key_type = np.uint8 if span < 256 else np.int32
         keys: Array = values.astype(key_type, copy=False)
@@ -129,7 +129,7 @@ class Encoder:
         table, edges = self._fit(np.append(np.arange(low, low + span), np.nan), totals)
         return self._pack(_take(table, keys), _code_count(table[totals > 0])), edges
 
-    def _huge_integers(self, values: Array, absent: Array | None) -> tuple[Column, Array]:
+    def _huge_integers(self, values: Array, absent: Array | None) -> tuple[PackedColumn, Array]:
         """Bin by rank, because float64 would merge neighbours."""
         distinct, ranks = np.unique(values, return_inverse=True)
         column, edges = self._floats(ranks.astype(np.float64), absent)
@@ -144,7 +144,7 @@ class Encoder:
         encode(values, edges[:count], codes)
         return codes, edges[:count].copy()
 
-    def _pack(self, codes: Array, code_count: int) -> Column:
+    def _pack(self, codes: Array, code_count: int) -> PackedColumn:
         assert len(codes) == position_count(self.layout)
         codes[self.padding] = 0
         return pack(codes, code_count)

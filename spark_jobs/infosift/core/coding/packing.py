@@ -24,7 +24,7 @@ _SPREAD_BITS = (
 )
 
 
-class Columns(NamedTuple):
+class PackedColumns(NamedTuple):
     """Packed columns, end to end."""
 
     data: Array  # uint8
@@ -34,14 +34,15 @@ class Columns(NamedTuple):
     entries: Array  # int32 per column: positions whose code is not 0
 
 
-class Column(NamedTuple):
+class PackedColumn(NamedTuple):
     data: Array
     form: int
     code_count: int
     entries: int
 
 
-def join_columns(columns: list[Column]) -> Columns:
+def join_columns(columns: list[PackedColumn]) -> PackedColumns:
+    """Single columns, laid end to end."""
     parts = (
         np.concatenate([np.empty(0, np.uint8), *(column.data for column in columns)]),
         starts_of(np.array([len(column.data) for column in columns], np.int64)),
@@ -49,11 +50,12 @@ def join_columns(columns: list[Column]) -> Columns:
         np.array([column.code_count for column in columns], np.int16),
         np.array([column.entries for column in columns], np.int32),
     )
-    return Columns(*map(readonly, parts))
+    return PackedColumns(*map(readonly, parts))
 
 
 @inner_kernel
 def digits_for(code_count: int) -> int:
+    """How many bit planes hold the codes 0 to `code_count` - 1."""
     digits = 0
     while (1 << digits) < code_count:
         digits += 1
@@ -62,17 +64,20 @@ def digits_for(code_count: int) -> int:
 
 @inner_kernel
 def dense_form(code_count: int) -> int:
+    """The form that can be read at any position."""
     return SLICED if code_count <= MOST_SLICED_CODES else BYTES
 
 
 @inner_kernel
 def choose_form(code_count: int, entries: int, positions: int) -> int:
+    """The form that is quickest to count, when `entries` of the `positions` are not 0."""
     is_rare = entries * _ROWS_PER_ENTRY < positions * min(code_count - 1, 4)
     return SPARSE if is_rare else dense_form(code_count)
 
 
 @inner_kernel
 def packed_size(form: int, code_count: int, entries: int, positions: int) -> int:
+    """In bytes, a multiple of 8."""
     if form == SPARSE:
         return (entries * 5 + 7) // 8 * 8
     return positions if form == BYTES else positions // 8 * digits_for(code_count)
@@ -80,7 +85,7 @@ def packed_size(form: int, code_count: int, entries: int, positions: int) -> int
 
 @kernel
 def write_dense(codes: Array, code_count: int, out: Array) -> None:
-    """Pack one code per position into `out`, in its dense form."""
+    """Pack uint8 `codes`, one per position, into the `packed_size` bytes of `out` (Algorithm 2)."""
     if dense_form(code_count) == BYTES:
         for position in range(len(codes)):
             out[position] = codes[position]
@@ -95,7 +100,7 @@ def write_dense(codes: Array, code_count: int, out: Array) -> None:
 
 @kernel
 def read_dense(data: Array, code_count: int, first: int, out: Array) -> None:
-    """Unpack the codes from position `first` into `out`; both are multiples of 8."""
+    """Unpack into uint8 `out` the codes from position `first`. Both sizes are multiples of 8."""
     if dense_form(code_count) == BYTES:
         source = data[first : first + len(out)]
         for i in range(len(out)):
@@ -110,7 +115,7 @@ def read_dense(data: Array, code_count: int, first: int, out: Array) -> None:
             eights[i] |= _SPREAD_BITS[plane[i]] << np.uint64(digit)
 
 
-def pack(codes: Array, code_count: int, form: int | None = None) -> Column:
+def pack(codes: Array, code_count: int, form: int | None = None) -> PackedColumn:
     """Pack uint8 codes, one per position and 0 on padding."""
     entries = int(np.count_nonzero(codes))
     if form is None:
@@ -122,10 +127,10 @@ def pack(codes: Array, code_count: int, form: int | None = None) -> Column:
         data[4 * entries : 5 * entries] = codes[positions]
     else:
         write_dense(codes, code_count, data)
-    return Column(data, form, code_count, entries)
+    return PackedColumn(data, form, code_count, entries)
 
 
-def densify(column: Column, positions: int) -> Column:
+def densify(column: PackedColumn, positions: int) -> PackedColumn:
     """The same column in a form that can be read at any position."""
     if column.form != SPARSE:
         return column

@@ -8,14 +8,20 @@ import numpy as np
 from infosift.core.arrays import BUCKET_BITS, Array, starts_of
 from infosift.core.coding.binning import MDLP, MOST_BINS, encode, fit_edges
 from infosift.core.coding.encoding import Binning
-from infosift.core.coding.packing import SPARSE, Columns, choose_form, packed_size, write_dense
+from infosift.core.coding.packing import (
+    SPARSE,
+    PackedColumns,
+    choose_form,
+    packed_size,
+    write_dense,
+)
 from infosift.core.compiled import int64, kernel, readonly
 from infosift.core.layout import WORD, Layout
 
 
 class SparseBlock(NamedTuple):
     features: Array  # int32: the non-constant ones among those given
-    columns: Columns
+    columns: PackedColumns
     edges: Array  # float64, all features' end to end
     edge_counts: Array  # uint8 per feature
 
@@ -40,7 +46,11 @@ def _fit_columns(
     starts: Array, positions: Array, values: Array, layout: Layout, bins: Array, method: int,
     evidence: float,
 ) -> tuple[Array, Array, Array, Array, Array]:  # fmt: skip
-    """Codes of the entries; and per column its code count, non-zero codes and edges."""
+    """Bin each column c, whose entries are positions and values [starts[c] : starts[c + 1]].
+
+    Returns the entries' codes; per column, its code count (1 if constant) and how many codes are
+    not 0; all edges end to end; and each column's number of edges.
+    """
     columns, total = len(starts) - 1, layout.class_totals.sum()
     zero_rows = len(layout.class_totals) if method == MDLP else 1
     room = (starts[1:] - starts[:-1]).max() + zero_rows
@@ -85,6 +95,7 @@ def _pack_columns(
     starts: Array, ends: Array, positions: Array, codes: Array, code_counts: Array, entries: Array,
     position_count: int,
 ) -> tuple[Array, Array, Array]:  # fmt: skip
+    """Pack the entries [starts[c] : ends[c]] of each column: its data, offsets and forms."""
     forms, offsets = np.empty(len(starts), np.uint8), np.zeros(len(starts) + 1, np.int64)
     for column in range(len(starts)):
         code_count, stored = int64(code_counts[column]), entries[column]
@@ -154,7 +165,7 @@ def encode_bucket(
         starts[usable], starts[usable + 1], positions, codes, code_counts, entries,
         len(layout.segment_of_word) * WORD,
     )  # fmt: skip
-    columns = Columns(*map(readonly, (*packed, code_counts, entries)))
+    columns = PackedColumns(*map(readonly, (*packed, code_counts, entries)))
     return SparseBlock(present[usable], columns, edges, edge_counts[usable])
 
 
@@ -163,7 +174,7 @@ def join_blocks(blocks: list[SparseBlock]) -> SparseBlock:
         return np.concatenate(list(arrays))
 
     parts = [block.columns for block in blocks]
-    columns = Columns(*map(joined, zip(*parts, strict=True)))
+    columns = PackedColumns(*map(joined, zip(*parts, strict=True)))
     offsets = starts_of(joined(np.diff(part.offsets) for part in parts))
     return SparseBlock(
         joined(block.features for block in blocks),
@@ -175,7 +186,7 @@ def join_blocks(blocks: list[SparseBlock]) -> SparseBlock:
 
 @kernel
 def encode_by_column(values: Array, columns: Array, edges: Array, edge_starts: Array) -> Array:
-    """The code of each value under the edges of its own column."""
+    """The code of values[i] under the edges of columns[i], which begin at its `edge_starts`."""
     codes = np.empty(len(values), np.uint8)
     for i in range(len(values)):
         own = edges[edge_starts[columns[i]] : edge_starts[columns[i] + 1]]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infosift.core.arrays import Array
-from infosift.core.coding.packing import MOST_SLICED_CODES, Columns, digits_for, read_dense
+from infosift.core.coding.packing import MOST_SLICED_CODES, PackedColumns, digits_for, read_dense
 from infosift.core.compiled import inner_kernel, int64, kernel, surprise
 from infosift.core.counting.popcount import shared_bits
 from infosift.core.layout import WORD, Layout
@@ -22,13 +22,16 @@ class _Scratch(NamedTuple):
 
 @inner_kernel
 def _digit_start(words: Array, code_count: int, code: int) -> int:
-    """Where the stored plane starts, for a code that has a single binary digit."""
+    """Where in `words`, a sliced column as uint64, the plane of a one-digit code starts."""
     return digits_for(code) * (len(words) // digits_for(code_count))
 
 
 @inner_kernel
 def _make_products(words: Array, code_count: int, first: int, size: int, made: Array) -> None:
-    """For each code of several binary digits, the rows whose own code has them all."""
+    """made[code, :size] = the rows, from word `first`, whose own code has all of `code`'s digits.
+
+    Only for codes of several binary digits: the others' planes are stored in `words`.
+    """
     for code in range(3, code_count):
         rest = code & (code - 1)
         if rest:
@@ -44,10 +47,11 @@ def _count_planes(
     x: Array, x_codes: int, j: Array, j_codes: int, first: int, words: int, weight: int,
     scratch: _Scratch, table: Array,
 ) -> None:  # fmt: skip
-    """Add a segment to table[a, b] for a > 0 by AND and popcount; padding has a = 0.
+    """Algorithm 5 by AND and popcount: add one segment to int64 table[a, b], for a > 0.
 
-    Counts rows that have at least the digits of a and b, which needs fewer planes to be made than
-    exact matches would, and then takes the larger codes out again by inclusion and exclusion.
+    `x` and `j` are sliced columns as uint64; the segment is `words` words from `first`, and its
+    padding has a = 0. Counts rows that have at least the digits of a and b, which needs fewer
+    planes than exact matches would, and then takes the larger codes out by inclusion and exclusion.
     """
     counts, x_made, j_made = scratch.counts, scratch.planes[0], scratch.planes[1]
     counts[:x_codes] = 0
@@ -78,7 +82,11 @@ def _count_bytes(
     x: Array, x_codes: int, j: Array, j_codes: int, first: int, rows: int, weight: int,
     row_weights: Array, tiles: Array, table: Array,
 ) -> None:  # fmt: skip
-    """Add a segment to table[a, b], one row at a time."""
+    """Algorithm 5 row by row: add one segment to int64 table[x_codes, j_codes].
+
+    `x` and `j` are dense columns as uint8, unpacked a tile at a time into `tiles` (2, rows). Each
+    row adds `weight`, or its own if there are `row_weights`.
+    """
     cells = table.reshape(-1)
     stride = np.uint64(j_codes)
     for start in range(first, first + rows, _TILE_ROWS):
@@ -100,6 +108,7 @@ def _count_segment(
     x: Array, x_codes: int, j: Array, j_codes: int, layout: Layout, segment: int,
     scratch: _Scratch, table: Array,
 ) -> None:  # fmt: skip
+    """Add a segment of dense columns `x` and `j` to table[x_codes, j_codes], the quickest way."""
     first, rows, weight = layout.starts[segment], layout.sizes[segment], layout.weights[segment]
     if max(x_codes, j_codes) <= MOST_SLICED_CODES and not len(layout.row_weights):
         _count_planes(
@@ -114,6 +123,7 @@ def _count_segment(
 
 @kernel
 def _scratch() -> _Scratch:
+    """Working memory for one thread's calls."""
     # Planes start on a cache line, and the extra 8 words keep them from sharing cache sets.
     size = 2 * MOST_SLICED_CODES * (_TILE_WORDS + 8)
     words = np.empty(size + 8, np.uint64)
@@ -125,7 +135,10 @@ def _scratch() -> _Scratch:
 
 @inner_kernel
 def _conditional_surprise(table: Array, totals: Array) -> float:
-    """Total weight × H(X|J), with row a = 0 derived from each code of J's total."""
+    """Algorithm 6: total weight × H(X|J), from table[X's code, J's code].
+
+    Row 0 of the table is not read: it follows from `totals`, the weight of each code of J.
+    """
     bits = 0.0
     for b in range(table.shape[1]):
         rest = totals[b]
@@ -138,7 +151,9 @@ def _conditional_surprise(table: Array, totals: Array) -> float:
 
 @kernel
 def class_table(x: Array, x_codes: int, layout: Layout) -> Array:
-    """int64 (classes + 1, codes): the weight of each code in each class, then in all."""
+    """Algorithm 3's histogram: int64 (classes + 1, codes), each code's weight per class, then in
+    all.
+    """
     classes = len(layout.class_totals)
     counts = np.zeros((classes + 1, x_codes), np.int64)
     scratch = _scratch()
@@ -156,12 +171,13 @@ def class_table(x: Array, x_codes: int, layout: Layout) -> Array:
 
 @kernel
 def dense_entropies(
-    columns: Columns, features: Array, picks: Array, pick_offsets: Array, pick_code_counts: Array,
-    against: Array, layout: Layout, out: Array,
+    columns: PackedColumns, features: Array, picks: Array, pick_offsets: Array,
+    pick_code_counts: Array, against: Array, layout: Layout, out: Array,
 ) -> None:  # fmt: skip
-    """out[i] = H(X|J), H(X|J,Y) for X = features[i] and J = pick number against[i].
+    """Algorithm 4: out[i] = H(X|J), H(X|J,Y) for X = features[i] and J = pick against[i].
 
-    A pick is stored as its class table followed by its dense column.
+    `out` is float64 (pairs, 2). `picks` holds bytes from each of `pick_offsets`: the pick's class
+    table, then its dense column.
     """
     classes, segments = len(layout.class_totals), len(layout.starts)
     total = layout.class_totals.sum()

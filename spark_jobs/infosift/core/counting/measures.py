@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from infosift.core.arrays import Array, starts_of
-from infosift.core.coding.packing import SPARSE, Column, Columns, dense_form, densify, packed_size
+from infosift.core.coding.packing import (
+    SPARSE,
+    PackedColumn,
+    PackedColumns,
+    dense_form,
+    densify,
+    packed_size,
+)
 from infosift.core.compiled import readonly
 from infosift.core.counting.dense import class_table, dense_entropies
 from infosift.core.counting.sparse import sparse_entropies
@@ -26,7 +33,7 @@ class Picks(NamedTuple):
     code_counts: Array  # int64 per pick
 
 
-def pick_record(column: Column, layout: Layout) -> Array:
+def pick_record(column: PackedColumn, layout: Layout) -> Array:
     """What shards need of a pick: its class table, then its codes in a dense form."""
     data = readonly(densify(column, position_count(layout)).data)
     table = class_table(data, column.code_count, layout)
@@ -51,7 +58,7 @@ def _pool(threads: int) -> ThreadPoolExecutor:
 class Counter:
     """Counts the features of some blocks, numbered from 0 across them."""
 
-    def __init__(self, blocks: list[Columns], layout: Layout, threads: int = 1) -> None:
+    def __init__(self, blocks: list[PackedColumns], layout: Layout, threads: int = 1) -> None:
         self.blocks, self.layout, self.threads = blocks, Layout(*map(readonly, layout)), threads
         self.block_starts = starts_of(np.array([len(block.forms) for block in blocks], np.int64))
 

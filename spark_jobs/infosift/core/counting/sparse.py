@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infosift.core.arrays import Array
-from infosift.core.coding.packing import BYTES, Columns, dense_form, digits_for
+from infosift.core.coding.packing import BYTES, PackedColumns, dense_form, digits_for
 from infosift.core.compiled import inner_kernel, int64, kernel, surprise
 from infosift.core.layout import WORD, Layout
 
@@ -27,7 +27,7 @@ class _Scratch(NamedTuple):
 
 @inner_kernel
 def _recall(count: int, total: int, keys: Array, bits: Array) -> float:
-    """`surprise`, remembered: millions of rare features share a few small counts."""
+    """`surprise`, remembered in `keys` (slots, 2) and `bits`: rare features share small counts."""
     slot = np.uint64((count * 37 + total) & (_MEMO_SLOTS - 1))
     if keys[slot, 0] != count or keys[slot, 1] != total:
         keys[slot, 0], keys[slot, 1], bits[slot] = count, total, surprise(count, total)
@@ -38,7 +38,10 @@ def _recall(count: int, total: int, keys: Array, bits: Array) -> float:
 def _drain(
     table: Array, touched: Array, size: int, totals: Array, stored: Array, keys: Array, memo: Array
 ) -> float:
-    """Weight × H(X|J) from a table's touched cells, which are then cleared."""
+    """Weight × H(X|J) from the cells table[touched[:size]], which are then cleared.
+
+    `totals` is the weight of each code of J. `stored` is working memory, all 0 before and after.
+    """
     bits = 0.0
     for t in range(size):
         cell, code = touched[t], np.uint8(touched[t])
@@ -55,6 +58,7 @@ def _drain(
 
 @inner_kernel
 def _code_at(j: Array, j_codes: int, position: np.uint64) -> np.uint64:
+    """The code at one position of `j`, a dense column as uint8."""
     if j_codes == 2:
         return np.uint64((j[position >> np.uint64(3)] >> (position & np.uint64(7))) & np.uint64(1))
     if dense_form(j_codes) == BYTES:
@@ -71,7 +75,11 @@ def _pair_bits(
     positions: Array, codes: Array, j: Array, j_codes: int, j_totals: Array, layout: Layout,
     scratch: _Scratch,
 ) -> tuple[float, float]:  # fmt: skip
-    """Total weight × H(X|J), and × H(X|J,Y). Positions ascend, so classes come one by one."""
+    """Algorithm 8: total weight × H(X|J), and × H(X|J,Y).
+
+    X is its ascending uint32 `positions` and their uint8 `codes`, so classes come one by one. `j`
+    is the pick's dense column, and `j_totals` its class table, flat.
+    """
     table, pooled = scratch.tables[_IN_CLASS], scratch.tables[_POOLED]
     touched, pooled_touched = scratch.touched[_IN_CLASS], scratch.touched[_POOLED]
     stored, keys, memo = scratch.stored, scratch.memo_keys, scratch.memo_bits
@@ -107,6 +115,7 @@ def _pair_bits(
 
 @inner_kernel
 def _split_bits(count: int, total: int, scratch: _Scratch) -> float:
+    """`total` × the entropy of cutting it into `count` and the rest."""
     keys, memo = scratch.memo_keys, scratch.memo_bits
     return _recall(count, total, keys, memo) + _recall(total - count, total, keys, memo)
 
@@ -139,10 +148,13 @@ def _binary_pair_bits(
 
 @inner_kernel
 def _all_pairs(
-    columns: Columns, words: Array, features: Array, picks: Array, pick_tables: Array,
+    columns: PackedColumns, words: Array, features: Array, picks: Array, pick_tables: Array,
     pick_offsets: Array, pick_code_counts: Array, against: Array, layout: Layout,
     scratch: _Scratch, out: Array,
 ) -> None:  # fmt: skip
+    """The loop of `sparse_entropies`. `words` is the columns as uint32, `pick_tables` the picks as
+    int64.
+    """
     total = layout.class_totals.sum()
     has_few_segments = len(layout.starts) <= 8 and not len(layout.row_weights)
     for i in range(len(features)):
@@ -167,8 +179,8 @@ def _all_pairs(
 
 @kernel
 def sparse_entropies(
-    columns: Columns, features: Array, picks: Array, pick_offsets: Array, pick_code_counts: Array,
-    against: Array, layout: Layout, out: Array,
+    columns: PackedColumns, features: Array, picks: Array, pick_offsets: Array,
+    pick_code_counts: Array, against: Array, layout: Layout, out: Array,
 ) -> None:  # fmt: skip
     """As `dense_entropies`, for columns in the sparse form."""
     cells = 0

@@ -15,8 +15,8 @@ from infosift.sources.arrow import is_text, to_numpy, value_type, whole
 from infosift.sources.formats.base import BadLine, Piece, Reader, SparseRows, Split
 from infosift.sources.table.description import Part
 from infosift.sources.values import classify, to_numbers
-from infosift.store.arrays import ArrayFile, write_arrays
-from infosift.store.checkpoint import store_bytes
+from infosift.store.arrays import write_arrays
+from infosift.store.checkpoint import ArrayFile, store_bytes
 
 # What is counted of each column.
 NUMBERS, STRAYS, OTHER_MARK, COMMA_EITHER_WAY, KEPT_AS_TEXT, VALUE_BYTES = range(6)

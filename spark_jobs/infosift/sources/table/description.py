@@ -1,17 +1,15 @@
 """The typed rows of a run: which columns there are, and which files hold which rows."""
 
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from infosift.core.arrays import Array, starts_of
 from infosift.sources.locate import InputFile
 from infosift.sources.names import find_name
-from infosift.store.arrays import ArrayFile
-from infosift.store.checkpoint import StoredFile
+from infosift.store.checkpoint import ArrayFile, StoredFile
 
 
 @dataclass(frozen=True)
@@ -127,35 +125,3 @@ class Table:
 
     def stored_files(self) -> list[StoredFile]:
         return [file for part in self.parts for file in (part.stored, part.entries) if file]
-
-    def to_record(self) -> dict[str, Any]:
-        record = {key: getattr(self, key) for key in ("label", "weight", "bad_rows", "warnings")}
-        return record | {
-            "columns": [vars(column) for column in self.columns],
-            "parts": [asdict(part) for part in self.parts],
-            "vector": self.vector and vars(self.vector),
-        }
-
-    @classmethod
-    def from_record(cls, folder: str, record: dict[str, Any]) -> "Table":
-        parts = [
-            Part(
-                part["rows"],
-                InputFile(**part["source"]),
-                part["stored"] and StoredFile(**part["stored"]),
-                (part["groups"][0], part["groups"][1]),
-                part["entries"] and ArrayFile(**part["entries"]),
-                part["decimal"],
-            )
-            for part in record["parts"]
-        ]
-        return cls(
-            folder,
-            [Column(**column) for column in record["columns"]],
-            parts,
-            record["label"],
-            record["weight"],
-            record["vector"] and Vector(**record["vector"]),
-            record["bad_rows"],
-            record["warnings"],
-        )

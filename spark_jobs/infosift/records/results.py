@@ -1,0 +1,118 @@
+"""selection.json, evaluation.json and latest.json, as docs/formats.md describes them.
+
+Earlier releases' files must stay valid, so a key that is added later is NotRequired.
+"""
+
+from typing import Literal, NotRequired
+
+from typing_extensions import TypedDict
+
+Status = Literal["published", "superseded", "experiment", "rejected"]
+
+
+class RankedPick(TypedDict):
+    rank: int
+    name: str
+    index: int
+    score: float
+    relevance: float
+    redundancy: float
+    conditional_redundancy: float
+    kind: Literal["categorical", "numeric"]
+    kept: bool
+    frequency: NotRequired[float]
+
+
+class ClassCount(TypedDict):
+    name: str
+    before: int
+    after: int
+    held_out: int
+
+
+class PassedOver(TypedDict):
+    name: str
+    index: int
+    relevance: float
+    covered_by: str
+    shared: float
+    still_adds: float
+
+
+class Frequency(TypedDict):
+    name: str
+    index: int
+    frequency: float
+
+
+class Stability(TypedDict):
+    subsamples: int
+    nogueira: float | None
+    frequencies: list[Frequency]
+
+
+class Changes(TypedDict):
+    since: str
+    entered: list[str]
+    left: list[str]
+    previous_auc: float | None
+
+
+class Selection(TypedDict):
+    format_version: int
+    infosift_version: str
+    criterion: str
+    label: str
+    rows: int
+    features: int
+    selected: list[RankedPick]
+    warnings: list[str]
+    seconds: dict[str, float]
+    usable_features: int
+    sparse_columns: int
+    bad_rows: int
+    unlabelled_rows: int
+    training_rows: int
+    held_out_rows: int
+    classes: list[ClassCount]
+    label_entropy: float
+    pairs_counted: int
+    stability: NotRequired[Stability]
+    passed_over: NotRequired[list[PassedOver]]
+    pick_redundancy: NotRequired[list[list[float]]]
+    changes: NotRequired[Changes | None]
+    pipeline: NotRequired[str]
+    logical_date: NotRequired[str]
+    status: NotRequired[Status]
+
+
+class Result(TypedDict):
+    """One model on one number of features."""
+
+    model: str
+    features: int
+    auc: float
+    train_seconds: float
+    all_features: bool
+
+
+class Evaluation(TypedDict):
+    format_version: int
+    results: list[Result]
+    notes: list[str]
+
+
+class Publication(TypedDict):
+    """latest.json, and each file of the history."""
+
+    format_version: int
+    pipeline: str
+    logical_date: str
+    run_id: str
+    folder: str
+    run_folder: str
+    features: list[str]
+    auc: float | None
+    published_at: str
+    changes: Changes | None
+    reduced: NotRequired[str]

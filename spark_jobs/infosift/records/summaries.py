@@ -1,0 +1,113 @@
+"""What each checkpoint's manifest says about it."""
+
+from typing import NotRequired
+
+from typing_extensions import TypedDict
+
+from infosift.records.results import ClassCount, PassedOver, RankedPick, Result, Stability
+from infosift.sources.locate import InputFile
+from infosift.store.checkpoint import ArrayFile
+
+
+class ReadSummary(TypedDict):
+    input: list[InputFile]
+    rows: int
+    features: int
+    label: str
+    bad_rows: int
+    warnings: list[str]
+
+
+class Profile(TypedDict):
+    rows: int
+    features: int
+    classes: int
+    unlabelled_share: float
+    missing_share: float
+    usable_features: int
+    sparse_entries: int
+
+
+class Check(TypedDict):
+    """One expectation's result."""
+
+    suite: str
+    expectation: str
+    column: str
+    success: bool
+    observed: int | float | str
+    requirement: str
+
+
+class ValidationSummary(TypedDict):
+    success: bool
+    profile: Profile
+    results: list[Check]
+
+
+class BalanceSummary(TypedDict):
+    file: ArrayFile
+    classes: list[ClassCount]  # those with training rows first
+    trained_classes: int
+    training_rows: int
+    balanced_rows: int
+    held_out_rows: int
+    unlabelled_rows: int
+    total_weight: int
+    weight_unit: float
+    effective_rows: float
+    warnings: list[str]
+
+
+class HasBlocks(TypedDict):
+    blocks: list[ArrayFile]  # the blocks, or one file that accompanies each
+
+
+class ColumnarSummary(HasBlocks):
+    rules: list[str]  # names of files of `CodeRule`s by feature index
+    usable_features: int
+    sparse_columns: int
+    warnings: list[str]
+
+
+class CodeRule(TypedDict, total=False):
+    """For a column that float edges cannot describe."""
+
+    edges: list[int]
+    words: list[str]  # in code order
+    pooled: bool  # whether the next code stands for all other words
+
+
+class StrongFeature(TypedDict):
+    index: int
+    relevance: float
+    block: int
+    slot: int
+
+
+class RelevanceSummary(HasBlocks):
+    label_entropy: float
+    strongest: list[StrongFeature]
+
+
+class SavedState(HasBlocks):
+    picks: int
+
+
+class Ranking(TypedDict):
+    selected: list[RankedPick]
+    search_seconds: float
+    pairs_counted: int
+    warnings: list[str]
+    pick_redundancy: NotRequired[list[list[float]]]
+    passed_over: NotRequired[list[PassedOver]]
+    stability: NotRequired[Stability]
+
+
+class ModelSummary(TypedDict):
+    results: list[Result]
+    notes: list[str]
+
+
+class NoSummary(TypedDict):
+    pass

@@ -1,0 +1,49 @@
+"""What one run is asked to do: a pipeline's settings, on one date."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+from infosift.settings.declaring import Group
+from infosift.settings.models import Input, Settings
+from infosift.store.checkpoint import fingerprint_of
+
+DATE_FIELD = re.compile(r"\{date(?::([^{}]*))?\}|\{\{\s*ds\s*\}\}")
+
+
+class Plan(Group):
+    settings: Settings
+    run_id: str = "select"
+    logical_date: datetime = datetime(1970, 1, 1, tzinfo=UTC)
+    is_experiment: bool = False
+    may_publish: bool = True
+    explain: bool = True  # also measure what the report shows about pairs of features
+
+    @property
+    def date_text(self) -> str:
+        """ISO 8601 in UTC; the day alone at midnight."""
+        return self.logical_date.astimezone(UTC).isoformat().removesuffix("T00:00:00+00:00")
+
+    @property
+    def folder(self) -> str:
+        """Only a hash of the run id goes into the path, since a run id can be any text."""
+        key = fingerprint_of(self.settings.name, self.run_id)[:10]
+        return f"{self.settings.output}/runs/{self.date_text[:10]}-{key}"
+
+    @property
+    def input(self) -> Input:
+        """Key columns are never features, and keep their spelling."""
+        given, keys = self.settings.input, self.settings.publish.keys
+        changes = {"exclude": given.exclude + keys, "categorical": given.categorical + keys}
+        return given.model_copy(update=changes)
+
+    def _dated(self, template: str, days_back: int) -> str:
+        day = self.logical_date.astimezone(UTC) - timedelta(self.input.lag_days + days_back)
+        return DATE_FIELD.sub(lambda match: day.strftime(match.group(1) or "%Y-%m-%d"), template)
+
+    def input_uris(self) -> list[str]:
+        """Oldest first."""
+        days = range(self.input.lookback_days, -1, -1)
+        return list(dict.fromkeys(self._dated(self.input.path, back) for back in days))
+
+    def test_uris(self) -> list[str]:
+        return [self._dated(self.input.test, 0)] if self.input.test else []
