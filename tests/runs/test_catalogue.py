@@ -20,7 +20,7 @@ FROM_BALANCE = ["balance", *FROM_COLUMNAR]
 EVERYTHING = ["validate", *FROM_BALANCE]
 
 
-def group(name, stages, **values):
+def group(name, stages, /, **values):
     return {f"{name}.{key}".lstrip("."): (value, stages) for key, value in values.items()}
 
 
