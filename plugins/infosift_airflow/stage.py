@@ -82,7 +82,8 @@ class StageOperator(SparkSubmitOperator):
         if self.round_number is not None:
             return not has_work(run, self.stage, self.round_number)
         stage = SUBMITTED[self.stage]
-        return run.checkpoint(stage).read(run.fingerprint(stage)) is not None
+        checkpoint = run.checkpoint(stage)
+        return bool(checkpoint.origin() and checkpoint.read(run.fingerprint(stage)))
 
     def _is_cluster_mode(self) -> bool:
         """Also refuses a missing connection, which the hook would take to mean YARN."""
