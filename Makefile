@@ -28,7 +28,7 @@ demo: setup
 	$(BIN)/infosift run include/pipelines/breast_cancer.yaml --out infosift-output/demo
 
 test: setup
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 # QUICK=1 leaves out the tests under the real scheduler and browser.
 test-cluster: setup

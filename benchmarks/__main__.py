@@ -4,11 +4,14 @@ import argparse
 import platform
 from pathlib import Path
 
-from benchmarks import harness, paper, peers, scaling, targets
+from benchmarks import chance, harness, paper, peers, quality, scaling, targets
 from infosift import warm_up
 from infosift.engines.base import available_cores
 
 BENCHMARKS = {
+    "quality": quality.compare,
+    "guided": quality.at_scale,
+    "chance": chance.false_alarms,
     "counting": targets.counting,
     "pruning": targets.pruning,
     "ingest": targets.ingest,
@@ -21,7 +24,7 @@ BENCHMARKS = {
     "memory": scaling.driver_memory,
     "cores": scaling.sequential_against_distributed,
 }
-QUICK = list(BENCHMARKS)[:9]
+QUICK = [name for name in BENCHMARKS if name not in ("memory", "cores")]
 
 
 def main() -> None:
@@ -30,6 +33,9 @@ def main() -> None:
     add("names", nargs="+", choices=["quick", *BENCHMARKS, *paper.SHAPES])
     add("--data", type=Path, default=Path(".cache/benchmarks"), help="where generated data goes")
     add("--reference", type=Path, default=Path("../shared/reference"), help="the public data sets")
+    add("--quality", type=Path, default=Path("../shared/quality"), help="tables with a label y")
+    add("--criteria", nargs="*", default=["mrmr"], help="for 'quality', beside guided")
+    add("--tries", type=int, default=200, help="for 'chance'")
     add("--cores", type=int, nargs="+", default=[1, 2], help="for 'cores'")
     add("--rows", type=int, nargs="+", default=[200_000, 2_000_000], help="for 'cores'")
     add("--fraction", type=float, default=1.0, help="of a paper shape's rows")

@@ -23,6 +23,16 @@ os.environ.pop("INFOSIFT_PIPELINES", None)
 logging.getLogger("py4j").setLevel(logging.WARNING)  # it logs at exit, into a closed capture
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`make test` runs two processes; only one of them starts the shared Spark."""
+    for item in items:
+        if "spark_engine" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("spark"))
+        elif item.path.name == "test_run_command.py":
+            item.add_marker(pytest.mark.xdist_group("airflow"))
+
+
 @pytest.fixture(scope="session")
 def reference():
     folder = ROOT.parent / "shared" / "reference"

@@ -87,6 +87,23 @@ def customers(rows=400, seed=0, noise=4):
     return frame.assign(y=np.where(risk + random.logistic(size=rows) > 0, "yes", "no"))
 
 
+def planted(seed, useful, rows=4000, rare=False):
+    random = np.random.default_rng(seed)
+    matrix = random.normal(size=(rows, 150))
+    risk = 1.2 * matrix[:, :useful].sum(axis=1) + random.logistic(size=rows)
+    matrix[:, -3:] = matrix[:, :3] * 2 + 1
+    return matrix.round(3), (risk > np.quantile(risk, 0.97 if rare else 0.5)).astype(int)
+
+
+def warning_with(selection, words):
+    (found,) = (warning for warning in selection["warnings"] if words in warning)
+    return found
+
+
+def as_csv(matrix, label, path, **more):
+    return write_csv(pd.DataFrame(matrix).add_prefix("f").assign(y=label, **more), path)
+
+
 def write_csv(frame, path, **options):
     path.parent.mkdir(parents=True, exist_ok=True)
     frame.to_csv(path, **{"index": False} | options)

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import combinations
 
 
 def entropy(weights, *columns):
@@ -27,7 +28,13 @@ def score(criterion, weights, x, label, picked, beta=1.0, gamma=1.0):
     gaps = [one - other for one, other in zip(m, c, strict=True)]
     joint = [information(weights, list(zip(x, j, strict=True)), label) for j in picked]
     spread = [entropy(weights, x, j, label) for j in picked]
+    if criterion == "cmi-exact":
+        return information(weights, x, label, list(zip(*picked, strict=True)))
+    if criterion == "jmi3":
+        pairs = list(combinations(picked, 2)) or [picked]
+        return sum(information(weights, list(zip(x, *two, strict=True)), label) for two in pairs)
     return {
+        "njmim": min(i / h for i, h in zip(joint, spread, strict=True)),
         "mim": r,
         "mifs": r - beta * sum(m),
         "mrmr": r - sum(m) / len(m),
@@ -58,6 +65,8 @@ def greedy(criterion, columns, label, k, weights=None, keep=(), **options):
         }
         best = min(at for at in left if scores[at] >= max(scores.values()) - 1e-10)
         best = keep[len(picks)] if len(picks) < len(keep) else best
+        if criterion == "cmi-exact" and picks and scores[best] <= 1e-10:
+            break
         picks.append((best, scores[best]))
         left.remove(best)
     return picks
@@ -69,11 +78,14 @@ def quantile_edges(values, bins):
     if len(distinct) <= bins:
         return distinct[:-1]
     hits = Counter(ordered[math.ceil(i * len(ordered) / bins) - 1] for i in range(1, bins))
-    edges = set(hits)
-    for value, count in hits.items():
-        if (count > 1 or value == distinct[-1]) and value != distinct[0]:
-            edges.add(distinct[distinct.index(value) - 1])
-    return sorted(edges - {distinct[-1]})
+    heavy = min(hits, key=lambda value: (-hits[value], value), default=None)
+    if hits and hits[heavy] > 1:
+        low, high = [v for v in ordered if v < heavy], [v for v in ordered if v > heavy]
+        low_bins = math.floor((bins - 1) * len(low) / (len(low) + len(high)) + 0.5)
+        low_bins = min(max(low_bins, bool(low)), bins - 1 - bool(high))
+        below = [*quantile_edges(low, low_bins), low[-1]] if low else []
+        return below + ([heavy, *quantile_edges(high, bins - 1 - low_bins)] if high else [])
+    return sorted({distinct[-2] if value == distinct[-1] else value for value in hits})
 
 
 def mdlp_edges(values, label):

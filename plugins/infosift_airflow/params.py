@@ -68,7 +68,7 @@ def trigger_params(settings: Settings) -> dict[str, Param]:
             offer(name, why, type="integer", minimum=1, maximum=100_000)
             offer("auto_k", "Pick only features that add more than chance would.", type="boolean")
         elif name == "criterion":
-            why = "mrmr is a safe start; jmi also finds features that only help together."
+            why = "guided usually picks best for a model; mrmr and jmi are quicker."
             offer(name, why, type="string", enum=_criteria(settings))
         else:
             offer(name, _description(declared), **_schema(declared))

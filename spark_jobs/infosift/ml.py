@@ -10,6 +10,7 @@ from pyspark.ml.linalg import VectorUDT
 from pyspark.ml.param import Param, Params, TypeConverters
 from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable
 from pyspark.sql import Column, DataFrame, functions
+from pyspark.sql.types import StructField
 
 from infosift.engines.spark import SparkEngine
 from infosift.errors import InputError
@@ -31,6 +32,10 @@ _VECTOR = "features"
 def _column(name: str) -> Column:
     """By its literal name, whatever dots or backticks that holds."""
     return functions.col("`" + name.replace("`", "``") + "`")
+
+
+def _is_nominal(field: StructField) -> bool:
+    return bool(field.metadata.get("ml_attr", {}).get("type") == "nominal")
 
 
 def _attributes(frame: DataFrame, vector: str) -> tuple[dict[int, str], list[int]]:
@@ -92,7 +97,9 @@ class InfoSelector(
                 "weight": WEIGHT if value("weightCol") else None,
                 "keep": stored("keep"),
                 "exclude": stored("exclude"),
-                "categorical": stored("categorical") + [self._stored_name(at) for at in nominal],
+                "categorical": stored("categorical")
+                + [self._stored_name(at) for at in nominal]
+                + [LABEL] * (_is_nominal(rows.schema[LABEL]) and not value("targetBins")),
             }
         )
         engine = SparkEngine(context=context)
@@ -132,8 +139,7 @@ class InfoSelector(
                 _column(f.name).alias(name) for f, name in zip(fields, columns, strict=True)
             ]
             shown = dict(enumerate(columns))
-            kinds = [field.metadata.get("ml_attr", {}).get("type") for field in fields]
-            nominal = [at for at, kind in enumerate(kinds) if kind == "nominal"]
+            nominal = [at for at, field in enumerate(fields) if _is_nominal(field)]
         else:
             vector = known(self.value_of("featuresCol"), role="featuresCol")
             if not isinstance(dataset.schema[vector].dataType, VectorUDT):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from functools import partial
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from infosift.core.arrays import Array
 from infosift.engines.threads import ThreadEngine
 from infosift.errors import InputError
+from infosift.estimators.arguments import check_pairing, places_of
 from infosift.estimators.shared import LABEL, WEIGHT, SelectionWarning, estimator_settings, warn_all
 from infosift.runs.select import select, throwaway_folder
 from infosift.sources.arrow import value_type
@@ -25,7 +25,7 @@ from infosift.sources.values import classify, is_numeric, to_numbers
 
 __all__ = ["InfoSelector", "SelectionWarning"]
 
-FeatureList = Sequence[str | int] | str | None
+FeatureList = Sequence[str | int] | Array | slice | str | None
 
 
 class InfoSelector(SelectorMixin, BaseEstimator):
@@ -34,13 +34,13 @@ class InfoSelector(SelectorMixin, BaseEstimator):
     Parameters
     ----------
     k : int or "auto"
-        How many features to select. "auto" stops, at `max_k` or before, when the next pick adds no
-        more than chance would.
+        How many features to select. "auto" selects, up to `max_k`, those that add more than chance
+        would.
     criterion : str, or a `Criterion` subclass or instance
         See docs/criteria.md. `beta` and `gamma` belong to "mifs" and "beta-gamma".
     bins, binning
         The most bins for a numeric column, and "quantile", "width" or "mdlp".
-    keep, exclude, categorical : column names or positions
+    keep, exclude, categorical : column names, positions, a boolean mask or a slice
         Features that come first, that are never selected, and that are never binned. The last two
         also take shell-style patterns. Text, boolean and category columns need no declaring.
     target_bins : int, optional
@@ -50,15 +50,15 @@ class InfoSelector(SelectorMixin, BaseEstimator):
     stability : int
         Repeat the selection on this many half samples.
     random_state : int
-        Seeds oversampling and the half samples.
+        Seeds oversampling, the half samples and the folds of "guided".
     n_jobs : int, optional
         Threads; by default, one per core.
 
     Attributes
     ----------
     selected_features_ : column positions, in rank order
-    scores_, relevances_, redundancies_ : bits, in the same order
-    selection_ : dict, as `infosift select --json` prints it
+    scores_, relevances_, redundancies_ : in the same order; bits, unless the score is a ratio
+    selection_ : dict, as `infosift select --json` prints it, with each pick's `p_value`
     """
 
     def __init__(
@@ -105,6 +105,8 @@ class InfoSelector(SelectorMixin, BaseEstimator):
         validate_data(self, X, y, skip_check_array=True)
         columns, matrix = _columns_of(X)
         self.n_features_in_ = len(columns) if matrix is None else matrix.shape[1]
+        check_pairing(X, y=y, sample_weight=sample_weight)
+        is_categorical = str(getattr(y, "dtype", "")) == "category" and not self.target_bins
         y = column_or_1d(y, warn=True)
         check_consistent_length(columns[0] if columns else matrix, y)
         extra = {LABEL: _arrow(y)}
@@ -115,11 +117,9 @@ class InfoSelector(SelectorMixin, BaseEstimator):
             [f"x{at}" for at in range(len(columns))] if given_names is None else list(given_names)
         )
 
-        def named(features: FeatureList) -> list[str]:
-            listed = [features] if isinstance(features, str | Integral) else features
-            return [
-                self._name_of(item, names, matrix) for item in ([] if listed is None else listed)
-            ]
+        def named(option: str) -> list[str]:
+            places = places_of(getattr(self, option), option, X, self.n_features_in_)
+            return [_name_of(place, names, matrix) for place in places]
 
         declared = [
             name
@@ -130,9 +130,9 @@ class InfoSelector(SelectorMixin, BaseEstimator):
             self.get_params(deep=False)
             | {
                 "weight": WEIGHT if WEIGHT in extra else None,
-                "keep": named(self.keep),
-                "exclude": named(self.exclude),
-                "categorical": named(self.categorical) + declared,
+                "keep": named("keep"),
+                "exclude": named("exclude"),
+                "categorical": named("categorical") + declared + [LABEL] * is_categorical,
                 "method": self.balance,
                 "seed": self.random_state or 0,
             }
@@ -151,16 +151,6 @@ class InfoSelector(SelectorMixin, BaseEstimator):
         self.scores_, self.relevances_ = gathered("score"), gathered("relevance")
         self.redundancies_ = gathered("redundancy")
         return self
-
-    def _name_of(self, feature: Any, names: list[str], matrix: Any) -> str:
-        if not isinstance(feature, Integral):
-            return (
-                str(feature) if matrix is None else re.sub(r"^x(\d+)$", rf"{VECTOR}[\1]", feature)
-            )
-        if not -self.n_features_in_ <= int(feature) < self.n_features_in_:
-            raise InputError(f"There is no feature {feature}: X has {self.n_features_in_} columns.")
-        position = int(feature) % self.n_features_in_
-        return names[position] if matrix is None else f"{VECTOR}[{position}]"
 
     def transform(self, X: Any) -> Any:
         """The selected columns, in their original order."""
@@ -191,6 +181,12 @@ class InfoSelector(SelectorMixin, BaseEstimator):
         tags.input_tags.sparse = tags.input_tags.allow_nan = tags.input_tags.string = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _name_of(place: str | int, names: list[str], matrix: Any) -> str:
+    if isinstance(place, int):
+        return names[place] if matrix is None else f"{VECTOR}[{place}]"
+    return place if matrix is None else re.sub(r"^x(\d+)$", rf"{VECTOR}[\1]", place)
 
 
 def _is_frame(X: Any) -> bool:

@@ -14,7 +14,7 @@ from infosift.settings.models import Settings
 _SAMPLES = {
     "dense.csv": "y,text,small,wide,real,gap\n"
     + "".join(
-        f'{n % 2},"{"abc"[n % 3]}",{n % 4},{n % 300},{n / 7},{n % 5 or ""}\n' for n in range(900)
+        f'{n**3 % 97 % 2},"w{n % 29}",{n % 4},{n % 300},{n / 7},{n % 5 or ""}\n' for n in range(900)
     ),
     "sparse.libsvm": "".join(f"{n % 2} {n % 3 + 1}:{n / 7} {n + 9}:1\n" for n in range(900)),
 }
@@ -24,8 +24,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, ThreadEngine() as engine:
         for name, content in _SAMPLES.items():
             Path(folder, name).write_text(content)
-            given = {"input": {"path": f"{folder}/{name}", "label": "y"}, "selection": {"k": 3}}
-            select(checked(Settings, given), engine, f"{folder}/{name}.run")
+            for criterion in ("mrmr", "guided", "cmi-exact"):
+                given = {"input": {"path": f"{folder}/{name}", "label": "y"}}
+                settings = checked(
+                    Settings, given | {"selection": {"k": 5, "criterion": criterion}}
+                )
+                select(settings, engine, f"{folder}/{name}.{criterion}")
     encode_by_column(np.ones(1), np.zeros(1, np.int64), np.zeros(1), np.arange(2))
 
 

@@ -45,7 +45,7 @@ def check_pair(seed, rows, classes, x_codes, j_codes, heaviest, x_is_sparse, j_i
     record = pick_record(j_packed, layout)
     assert len(record) == pick_record_size(j_codes, label.max() + 1, len(order))
     counter = Counter([join_columns([x_packed])], layout)
-    picks = Picks(record, starts_of(np.array([len(record)])), np.array([j_codes]))
+    picks = Picks(record, starts_of(np.array([len(record)])), np.array([j_codes]), len(order))
     found = [*counter.entropies(np.array([0]), np.array([0]), picks), *counter.relevances()]
 
     w, x, j, label = (array.tolist() for array in (weights, x, j, label))
@@ -84,7 +84,9 @@ def edges_of(values, bins, method, weights=None, classes=()):
     weights = np.ones(len(values), np.int64) if weights is None else weights
     out = np.empty(255)
     values, classes = np.array(values, np.float64), np.array(classes, np.int16)
-    return out[: binning.fit_edges(values, weights, classes, bins, method, 1.0, out)].tolist()
+    count, _ = binning.fit_edges(values, weights, classes, binning.Binning(bins, bins, method), out)
+    assert method == binning.MDLP or count < bins
+    return out[:count].tolist()
 
 
 @given(
@@ -107,6 +109,11 @@ def test_weighted_quantiles_equal_those_of_repeated_rows(seed, rows, bins, kind)
     weights = random.integers(0, 4, rows)
     repeated = [value for value in np.repeat(values, weights).tolist() if value == value]
     assert edges_of(values, bins, binning.QUANTILE, weights) == naive.quantile_edges(repeated, bins)
+
+
+def test_a_heavy_value_takes_one_bin_and_the_rest_share_the_others():
+    assert edges_of([0] * 900 + list(range(1, 91)), 4, binning.QUANTILE) == [0, 30, 60]
+    assert edges_of([0] * 900 + list(range(-30, 61)), 4, binning.QUANTILE) == [-1, 0, 30]
 
 
 def test_equal_width_drops_empty_bins():

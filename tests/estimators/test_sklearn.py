@@ -104,3 +104,46 @@ def test_odd_pandas_columns():
         assert found.scores_ == pytest.approx(expected.scores_, abs=1e-12)
     with pytest.raises(ValueError, match="'x' is nested"):
         InfoSelector(1).fit(pl.DataFrame({"x": [[1], [2]]}), [0, 1])
+
+
+@pytest.mark.parametrize(
+    "given", [[False, True, False], np.array([False, True, False]), slice(1, 2)]
+)
+def test_masks_and_slices(given):
+    frame = customers()
+    X, y = frame[["age", "spend", "noise0"]], frame.y
+    assert sorted(InfoSelector(3, exclude=given).fit(X, y).selected_features_) == [0, 2]
+    assert InfoSelector(1, keep=given).fit(X, y).selected_features_.tolist() == [1]
+    kinds = {
+        p["name"]: p["kind"]
+        for p in InfoSelector(3, categorical=given).fit(X, y).selection_["selected"]
+    }
+    assert kinds == {"age": "numeric", "spend": "categorical", "noise0": "numeric"}
+    with pytest.raises(ValueError, match="one boolean for each of 3"):
+        InfoSelector(exclude=[True]).fit(X, y)
+
+
+def test_columns_named_by_numbers():
+    frame = customers()
+    X, y = frame[["age", "spend"]], frame.y
+    assert InfoSelector(1, exclude=[10]).fit(
+        X.set_axis([10, 20], axis=1), y
+    ).selected_features_ == [1]
+    with pytest.warns(SelectionWarning, match="column named 1 is at position 0"):
+        assert InfoSelector(1, exclude=[1]).fit(
+            X.set_axis([1, 0], axis=1), y
+        ).selected_features_ == [0]
+
+
+def test_labels_that_may_not_be_what_they_seem():
+    frame = customers()
+    X, shuffled = frame[["age"]], frame.y.sample(frac=1, random_state=0)
+    with pytest.warns(SelectionWarning, match=r"pass y\.loc\[X\.index\]"):
+        by_position = InfoSelector(1).fit(X, shuffled).scores_
+    assert by_position == InfoSelector(1).fit(X, shuffled.to_numpy()).scores_
+    with pytest.raises(ValueError, match="one class or number per row"):
+        InfoSelector().fit(X, np.zeros(400, [("event", bool), ("time", float)]))
+    many = frame.index.to_series() % 150
+    with pytest.raises(ValueError, match="looks like a quantity"):
+        InfoSelector(1).fit(X, many)
+    assert len(InfoSelector(1).fit(X, many.astype("category")).selection_["classes"]) == 150

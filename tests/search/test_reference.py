@@ -10,8 +10,8 @@ FILES = ["colon.csv", "lung.csv", "lymphoma.csv", "pcmac.libsvm", "splice.csv"]
 MADELON = "28 48 64 105 128 153 241 281 318 336 338 378 433 442 451 453 455 472 475 493"
 
 
-def expected_for(reference, name):
-    entry = json.loads((reference / "expected.json").read_text())[name]
+def expected_for(reference, name, answers="expected.json"):
+    entry = json.loads((reference / answers).read_text())[name]
     answers = {
         c: list(zip(a["indices"], a["scores"], strict=True)) for c, a in entry["criteria"].items()
     }
@@ -37,6 +37,16 @@ def test_spark_gives_them_too(reference, spark_engine, name, criterion):
     options = {"input__label": entry["label"], "selection__criterion": criterion}
     found = rank(reference / name, spark_engine, selection__k=15, **options)
     assert_same_picks(picks(found), answers[criterion], 1e-8)
+
+
+@pytest.mark.parametrize("name", ["colon.csv", "lung.csv", "splice.csv"])
+def test_joint_criteria_give_the_listed_picks(reference, spark_engine, name):
+    entry, answers = expected_for(reference, name, "expected-joint.json")
+    engines = [None, spark_engine] if name == "lung.csv" else [None]
+    for criterion, answer in answers.items():
+        for engine in engines:
+            options = {"input__label": entry["label"], "selection__criterion": criterion}
+            assert_same_picks(picks(rank(reference / name, engine, **options)), answer, 1e-8)
 
 
 def test_jmi_finds_madelons_informative_features(reference):

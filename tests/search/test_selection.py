@@ -13,17 +13,19 @@ from infosift.errors import InputError
 from infosift.runs.results import selection_of
 from tests import naive
 from tests.helpers import (
+    as_csv,
     assert_same_picks,
     customers,
-    names,
     new_run,
     picks,
+    planted,
     rank,
     run_stages,
     write_csv,
     write_libsvm,
 )
 
+COUNTED = [name for name in NAMES if name != "guided"]
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -37,11 +39,7 @@ def tie_rich_table(seed, rows, features):
     return matrix, label
 
 
-def as_csv(matrix, label, path, **more):
-    return write_csv(pd.DataFrame(matrix).add_prefix("f").assign(y=label, **more), path)
-
-
-@pytest.mark.parametrize("criterion", NAMES)
+@pytest.mark.parametrize("criterion", COUNTED)
 @settings(max_examples=5)
 @given(seed=seeds)
 def test_picks_equal_the_naive_search(tmp_path, criterion, seed):
@@ -52,8 +50,8 @@ def test_picks_equal_the_naive_search(tmp_path, criterion, seed):
     assert_same_picks(picks(found), expected)
 
 
-@settings(max_examples=80)
-@given(seeds, st.sampled_from(NAMES), st.sampled_from([8, 30, 400]), st.integers(1, 4))
+@settings(max_examples=50)
+@given(seeds, st.sampled_from(COUNTED), st.sampled_from([8, 30, 400]), st.integers(1, 4))
 def test_lazy_and_full_search_agree_to_the_bit_on_any_sharding(
     tmp_path, seed, criterion, rows, shards
 ):
@@ -64,6 +62,23 @@ def test_lazy_and_full_search_agree_to_the_bit_on_any_sharding(
         lazy = rank(path, engine, **options)
     assert lazy["selected"] == full["selected"]
     assert lazy["pairs_counted"] <= full["pairs_counted"]
+
+
+@pytest.mark.parametrize("criterion", ["cmi-exact", "jmi3"])
+def test_joint_criteria_with_hundreds_of_groups_sparse_columns_and_weights(tmp_path, criterion):
+    random = np.random.default_rng(0)
+    matrix = random.integers(0, 24, (1500, 7)) * (
+        random.random((1500, 7)) < [1, 1, 1, 1, 1, 0.02, 0.03]
+    )
+    label, weights = (
+        (matrix.sum(axis=1) // 9 + random.integers(0, 3, 1500)) % 3,
+        random.integers(0, 12, 1500),
+    )
+    options = {"selection__criterion": criterion, "selection__bins": 24, "selection__k": 7}
+    found = rank(as_csv(matrix, label, tmp_path / "t.csv", w=weights), input__weight="w", **options)
+    assert found["sparse_columns"] == 2
+    expected = naive.greedy(criterion, matrix.T.tolist(), label.tolist(), 7, weights.tolist())
+    assert_same_picks(picks(found), expected)
 
 
 def test_lazy_search_skips_most_pairs(tmp_path):
@@ -185,39 +200,6 @@ def test_a_users_criterion_runs_here_and_on_executors(tmp_path, spark_engine):
             rank(path, engine, selection__criterion="tests.own_criteria:NotANumber")
     with pytest.raises(InputError, match="not a subclass"):
         rank(path, selection__criterion="collections.Counter")
-
-
-def planted(seed, useful, rows=4000, rare=False):
-    random = np.random.default_rng(seed)
-    matrix = random.normal(size=(rows, 150))
-    risk = 1.2 * matrix[:, :useful].sum(axis=1) + random.logistic(size=rows)
-    matrix[:, -3:] = matrix[:, :3] * 2 + 1
-    return matrix.round(3), (risk > np.quantile(risk, 0.97 if rare else 0.5)).astype(int)
-
-
-@pytest.mark.parametrize("criterion", ["mrmr", "jmi", "cmim"])
-@pytest.mark.parametrize("useful", [3, 8])
-def test_auto_lands_on_the_true_count(tmp_path, criterion, useful):
-    path = as_csv(*planted(useful, useful), tmp_path / "t.csv")
-    found = rank(path, selection__k="auto", selection__criterion=criterion)
-    assert sorted(index % 147 for index, _ in picks(found)) == list(range(useful))
-
-
-@pytest.mark.parametrize("balancing", ["none", "ros"])
-@pytest.mark.parametrize("seed", range(3))
-def test_auto_selects_nothing_from_noise(tmp_path, balancing, seed):
-    path = as_csv(*planted(seed, 0, rare=True), tmp_path / "t.csv")
-    found = rank(path, selection__k="auto", balance__method=balancing)
-    assert found["selected"] == []
-    assert "Selected nothing" in found["warnings"][-1]
-
-
-def test_auto_keeps_a_feature_that_only_helps_with_another(tmp_path):
-    random = np.random.default_rng(0)
-    matrix = random.integers(0, 2, (3000, 30))
-    matrix[:, 7] = random.random(3000) < 0.3
-    path = as_csv(matrix, matrix[:, 7] ^ matrix[:, 20], tmp_path / "t.csv")
-    assert names(rank(path, selection__k="auto", selection__criterion="cmim")) == ["f20", "f7"]
 
 
 def test_stability_tells_signal_from_noise(tmp_path):

@@ -23,8 +23,8 @@ from infosift.sources.formats.text import libsvm, streams
 from infosift.sources.ingest.reading import ingest
 from infosift.sources.locate import locate
 from infosift.sources.table.export import export_columns
-from tests.sources import test_text_formats as samples
 from tests.helpers import rank
+from tests.sources import test_text_formats as samples
 
 split_sizes = st.integers(1, 200)
 words = st.text("ab,;\" \n1é'", max_size=6).map(lambda word: f"w{word}.")

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from infosift.core.arrays import Array
-from infosift.core.layout import Layout, make_layout
+from infosift.core.layout import Layout, make_layout, reweigh
 from infosift.engines.base import Engine
 from infosift.records.summaries import BalanceSummary
 from infosift.runs.catalogue import BALANCE
@@ -15,8 +17,12 @@ SEGMENTS = ("segment_sizes", "segment_weights", "segment_classes", "position_wei
 
 @dataclass(frozen=True)
 class Balanced:
-    """Per source row it holds `classes`, `weights` (0 unless trained on) and
-    `held_out`; per position, the source row in `order`; and `held_out_weights`, if rows have any.
+    """The arrays that `read` gives:
+
+    per source row     classes; weights, 0 unless trained on; held_out
+    per position       order, the source row
+    with row weights   held_out_weights, per held-out row; and per position: repeats, the weights if
+                       they are whole numbers; witnesses, the rows that tests against chance use
     """
 
     folder: str
@@ -32,3 +38,10 @@ class Balanced:
 
     def layout(self) -> Layout:
         return make_layout(*map(self.read, SEGMENTS))
+
+    def witnesses(self) -> Layout:
+        """The same positions, with a weight of 1 for a row that counts as evidence, else 0."""
+        sizes, _, classes = map(self.read, SEGMENTS[:3])
+        every = make_layout(sizes, np.ones_like(sizes), classes, np.empty(0, np.int64))
+        chosen = self.read("witnesses")
+        return every if chosen.all() else reweigh(every, chosen)

@@ -5,6 +5,7 @@ import shutil
 from dataclasses import dataclass
 
 from infosift.core.arrays import Array
+from infosift.core.coding.encoding import Edges
 from infosift.core.coding.packing import PackedColumn, PackedColumns
 from infosift.core.compiled import readonly
 from infosift.records.summaries import HasBlocks
@@ -52,9 +53,9 @@ class Block:
 
 
 def write_block(
-    folder: str, number: int, index: Array, columns: PackedColumns, edges: Array, edge_counts: Array
+    folder: str, number: int, index: Array, columns: PackedColumns, cuts: Edges
 ) -> ArrayFile:
-    arrays = {"index": index, **columns._asdict(), "edges": edges, "edge_counts": edge_counts}
+    arrays = {"index": index, **columns._asdict(), **cuts._asdict()}
     return write_arrays(folder, f"block-{number:05}.arrow", arrays)
 
 

@@ -38,6 +38,11 @@ def inner_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose float sums may be regrouped into vectors. Its last bits follow the CPU."""
+    return _compile(function, _nrt=True, fastmath={"reassoc", "contract"})
+
+
 def readonly(array: Array) -> Array:
     """A read-only view. numba would otherwise compile once for mapped and once for fresh arrays."""
     view = array.view()

@@ -6,7 +6,7 @@ R is I(X;Y). For each earlier pick J, m is I(X;J) and c is I(X;J|Y). All are in 
 import importlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from infosift.core.arrays import Array
 from infosift.errors import InputError, nearest_hint
 
 TIE = 1e-10
+Unit = Literal["bits", "ratio"]
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Criterion(ABC):
     """Subclass this to add a criterion. The first pick is always the most relevant feature."""
 
     fold: ClassVar[np.ufunc] = np.add  # or np.maximum, np.minimum: combines a candidate's terms
+    unit: ClassVar[Unit] = "bits"  # of the scores after the first
 
     @abstractmethod
     def term(self, pairs: Pairs) -> Array:
@@ -83,6 +85,8 @@ class Mrmr(_Redundancy):
 
 class Miq(_Redundancy):
     """R / (mean m + 0.0001); the constant keeps independent features from dividing by zero."""
+
+    unit = "ratio"
 
     def score(self, relevance: Array, folded: Array, picks: int) -> Array:
         return np.divide(relevance, folded / picks + 1e-4)
@@ -144,6 +148,8 @@ class CappedCmim(Icap):
 class Disr(Criterion):
     """Σ I(X,J;Y) / H(X,J,Y)"""
 
+    unit = "ratio"
+
     def term(self, pairs: Pairs) -> Array:
         return np.divide(pairs.joint_relevance, pairs.joint_entropy)
 
@@ -166,9 +172,39 @@ class Jmim(Criterion):
         return np.inf
 
 
+class Njmim(Jmim):
+    """min I(X,J;Y) / H(X,J,Y)"""
+
+    unit = "ratio"
+    term = Disr.term
+
+
+class _BeyondPairs(Criterion):
+    """Its search works out the score itself; see joint_search.py."""
+
+    def term(self, pairs: Pairs) -> Array:
+        raise TypeError(f"{type(self).__name__} is not made of pairs.")
+
+    def score(self, relevance: Array, folded: Array, picks: int) -> Array:
+        return folded.copy()
+
+
+class ExactCmi(_BeyondPairs):
+    """I(X;Y | all picks)"""
+
+
+class Jmi3(_BeyondPairs):
+    """Σ I(X,J,K;Y) over pairs of picks"""
+
+
+class Guided(Mim):
+    """The fall in a model's held-out log loss; see guided/. Pairs only describe its picks."""
+
+
 def built_in(beta: float = 1.0, gamma: float = 1.0) -> dict[str, Criterion]:
     return {
         "mrmr": Mrmr(),
+        "guided": Guided(),
         "mim": Mim(),
         "mifs": BetaGamma(beta, 0.0),
         "jmi": Jmi(),
@@ -180,6 +216,9 @@ def built_in(beta: float = 1.0, gamma: float = 1.0) -> dict[str, Criterion]:
         "cmim-capped": CappedCmim(),
         "disr": Disr(),
         "jmim": Jmim(),
+        "njmim": Njmim(),
+        "jmi3": Jmi3(),
+        "cmi-exact": ExactCmi(),
         "miq": Miq(),
         "condred": BetaGamma(0.0, 1.0),
         "beta-gamma": BetaGamma(beta, gamma),

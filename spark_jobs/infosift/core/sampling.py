@@ -10,7 +10,8 @@ import numpy as np
 
 from infosift.core.arrays import Array, expand_ranges, slices, starts_of
 
-_HOLD_OUT, _OVERSAMPLE, _SUBSAMPLE = 1, 2, 3
+_THIN, _HOLD_OUT, _OVERSAMPLE, _SUBSAMPLE = 0, 1, 2, 3  # half samples count up from the last
+_GUIDE = 1 << 32
 _WEIGHT_BUDGET = 2**44  # leaves int64 room for oversampling and for quantile arithmetic
 
 
@@ -100,6 +101,25 @@ def half_sample(positions: int, seed: int, number: int) -> Array:
     """Marks each position with probability one half."""
     rows = (np.arange(*some.indices(positions)) for some in slices(positions))
     return np.concatenate([_draws(some, seed, _SUBSAMPLE + number) < 2**63 for some in rows])
+
+
+def thinned(classes: Array, weights: Array, seed: int) -> Array:
+    """Marks rows with a chance that follows their weight, so that they stand for it unweighted.
+
+    Each class keeps about Kish's (Σw)² / Σw² rows, and all if its weights are equal.
+    """
+    kept = np.zeros(len(classes), np.bool_)
+    for rows in class_members(classes, weights > 0):
+        own = weights[rows].astype(np.float64)
+        certain = min((own * own).sum() / own.sum(), own.max()) * (1 - 1e-9)
+        kept[rows] = _draws(rows, seed, _THIN) / 2.0**64 < own / certain
+    return kept
+
+
+def shuffled_sample(rows: Array, count: int, seed: int) -> Array:
+    """`count` of the rows, in random order."""
+    some = _some_of(rows, count, seed, _GUIDE)
+    return some[np.argsort(_draws(some, seed, _GUIDE))]
 
 
 def whole_weights(weights: Array) -> tuple[Array, float]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from infosift.core.arrays import Array, expand_ranges, slices
 from infosift.core.candidates import Candidate
-from infosift.core.counting.measures import Counter, Picks, entropy
+from infosift.core.counting.measures import NO_PICKS, Counter, Picks, entropy
 from infosift.core.criteria import FOLD_STARTS, TIE, Criterion, Pairs
 from infosift.errors import InputError
 
@@ -51,7 +51,7 @@ class Search:
         self.criterion = criterion
         self.label_entropy = entropy(counter.layout.class_totals)
         self.pairs_counted = 0
-        self.follow(Picks(*[np.empty(0)] * 3), np.empty(0), np.empty(0))
+        self.follow(NO_PICKS, np.empty(0), np.empty(0))
 
     def follow(self, picks: Picks, relevances: Array, entropies: Array) -> None:
         """Adopt the picks made so far."""
@@ -61,6 +61,9 @@ class Search:
 
     def retire(self, slots: Array) -> None:
         self.state.seen[slots] = _TAKEN
+
+    def unpicked(self) -> Array:
+        return np.flatnonzero(self.state.seen != _TAKEN)
 
     def leaders(self, lazy: bool) -> list[Candidate]:
         """Every candidate here that could win, whatever other groups offer."""
@@ -76,12 +79,12 @@ class Search:
         tied = tied[np.argsort(self.features.indices[tied])]
         # A higher index can only win by outscoring every lower one.
         earlier_best = np.maximum.accumulate(np.append(-np.inf, bounds[tied]))[:-1]
-        return [self._describe(slot, bounds[slot]) for slot in tied[bounds[tied] > earlier_best]]
+        return [self.describe(slot, bounds[slot]) for slot in tied[bounds[tied] > earlier_best]]
 
-    def exact(self, slot: int) -> Candidate:
-        slots = np.array([slot])
-        self._advance(slots, self.pick_count)
-        return self._describe(slot, self._bounds(slots)[0])
+    def scores(self, slots: Array) -> Array:
+        """Exact; -inf for a feature that is already picked. `slots` must ascend."""
+        self._advance(slots[self.state.seen[slots] < self.pick_count], self.pick_count)
+        return self._bounds(slots)
 
     def measure(self, slots: Array, against: Array) -> Pairs:
         """Count pairs; `slots` must ascend."""
@@ -163,7 +166,7 @@ class Search:
             raise InputError(f"The criterion {type(self.criterion).__name__} gave a NaN score.")
         return bounds
 
-    def _describe(self, slot: int, score: float) -> Candidate:
+    def describe(self, slot: int, score: float) -> Candidate:
         picks = max(self.pick_count, 1)
         return Candidate(
             index=int(self.features.indices[slot]),

@@ -1,13 +1,8 @@
-"""Judging a selection: AUC, the chance test behind `k: auto`, and stability."""
-
-import math
-from dataclasses import dataclass
+"""Judging a selection: AUC and stability."""
 
 import numpy as np
 
 from infosift.core.arrays import Array
-
-_FALSE_ALARM_RATE = 0.01
 
 
 def auc(positive: Array, scores: Array, weights: Array) -> float:
@@ -28,32 +23,6 @@ def macro_auc(classes: Array, scores: Array, weights: Array | None = None) -> fl
         return auc(classes == 1, scores[:, 0], weights)
     present = [label for label in np.unique(classes) if label < scores.shape[1]]
     return float(np.mean([auc(classes == label, scores[:, label], weights) for label in present]))
-
-
-@dataclass(frozen=True)
-class ChanceTest:
-    """G-tests of whether a candidate tells anything new about the label."""
-
-    rows: float  # effective rows
-    classes: int
-    candidates: int
-
-    def _p_value(self, bits: Array, codes: int, context_codes: Array) -> Array:
-        from scipy.special import chdtrc
-
-        # Williams' correction: G overstates the evidence of thinly filled tables.
-        inflation = 1 + (codes + 1) * (self.classes + 1) * context_codes / (6 * self.rows)
-        statistic = 2 * math.log(2) * self.rows * np.maximum(bits, 0) / inflation
-        return np.asarray(chdtrc((codes - 1) * (self.classes - 1) * context_codes, statistic))
-
-    def passes(self, relevance: float, codes: int, gains: Array, pick_codes: Array) -> bool:
-        """`gains` holds I(X;Y|J) for each earlier pick J, which has `pick_codes` codes."""
-        alone = self._p_value(np.array([relevance]), codes, np.ones(1))[0]
-        given_pick = self._p_value(gains, codes, pick_codes)
-        strict = _FALSE_ALARM_RATE / (self.candidates * (len(gains) + 1))
-        if alone < strict:
-            return bool((given_pick < _FALSE_ALARM_RATE).all())
-        return bool((given_pick < strict).any())
 
 
 def nogueira_index(times_selected: Array, repeats: int, features: int) -> float | None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from numbers import Integral
 from typing import Any, TypeVar
 
+import numpy as np
 from pyspark.ml.param import Param, Params, TypeConverters
 from pyspark.ml.param.shared import (
     HasFeaturesCol,
@@ -27,6 +28,8 @@ def _count_or_auto(value: Any) -> int | str:
 
 def _features(value: Any) -> list[int | str]:
     listed = [value] if isinstance(value, str | Integral) else TypeConverters.toList(value)
+    if any(isinstance(item, bool | np.bool_) for item in listed):  # a mask
+        return [at for at, is_marked in enumerate(listed) if is_marked]
     return [int(item) if isinstance(item, Integral) else str(item) for item in listed]
 
 

@@ -7,6 +7,8 @@ from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
+from infosift.core.criteria import Unit
+
 Status = Literal["published", "superseded", "experiment", "rejected"]
 
 
@@ -20,6 +22,8 @@ class RankedPick(TypedDict):
     conditional_redundancy: float
     kind: Literal["categorical", "numeric"]
     kept: bool
+    p_value: NotRequired[float]
+    at_chance: NotRequired[bool]
     frequency: NotRequired[float]
 
 
@@ -77,6 +81,7 @@ class Selection(TypedDict):
     classes: list[ClassCount]
     label_entropy: float
     pairs_counted: int
+    score_unit: NotRequired[Unit]
     stability: NotRequired[Stability]
     passed_over: NotRequired[list[PassedOver]]
     pick_redundancy: NotRequired[list[list[float]]]

@@ -4,6 +4,7 @@ from typing import NotRequired
 
 from typing_extensions import TypedDict
 
+from infosift.core.criteria import Unit
 from infosift.records.results import ClassCount, PassedOver, RankedPick, Result, Stability
 from infosift.sources.locate import InputFile
 from infosift.store.checkpoint import ArrayFile
@@ -50,6 +51,7 @@ class BalanceSummary(TypedDict):
     classes: list[ClassCount]  # those with training rows first
     trained_classes: int
     training_rows: int
+    counted_rows: int  # the same, but a row with a whole-number weight counts that often
     balanced_rows: int
     held_out_rows: int
     unlabelled_rows: int
@@ -96,6 +98,7 @@ class SavedState(HasBlocks):
 
 class Ranking(TypedDict):
     selected: list[RankedPick]
+    score_unit: Unit
     search_seconds: float
     pairs_counted: int
     warnings: list[str]

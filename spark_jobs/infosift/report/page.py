@@ -9,7 +9,7 @@ from infosift.errors import redact
 from infosift.records.results import Evaluation, Publication, Result, Selection
 from infosift.records.summaries import ValidationSummary
 from infosift.report import plots
-from infosift.report.text import MODEL_NAMES, bits
+from infosift.report.text import MODEL_NAMES, bits, class_counts
 from infosift.settings.models import Settings
 
 _CLOSE_ENOUGH_AUC = 0.005
@@ -42,7 +42,7 @@ def _figures(
     picks = selection["selected"]
     figures: dict[str, str] = {"balance": plots.class_balance(selection["classes"])}
     if len(picks) > 1:
-        figures["scores"] = plots.scores(picks)
+        figures["scores"] = plots.scores(picks, selection.get("score_unit") != "ratio")
     if len(triangle := selection.get("pick_redundancy", [])) > 1:
         figures["heat_map"] = plots.heat_map([pick["name"] for pick in picks], triangle)
     if results:
@@ -94,6 +94,7 @@ def render(
     environment.filters |= {"bits": bits, "number": "{:,}".format}
     return environment.get_template("page.html").render(
         s=selection,
+        classes=class_counts(selection),
         picks=selection["selected"][:_MOST_TABLE_ROWS],
         is_auto=settings.selection.k == "auto",
         answer=_answer(selection, results),

@@ -87,14 +87,14 @@ def against_features(
 
 
 @_as_svg
-def scores(picks: list[RankedPick]) -> Figure:
+def scores(picks: list[RankedPick], score_is_bits: bool) -> Figure:
     figure, axes = _axes()
     ranks, marker = [pick["rank"] for pick in picks], "." if len(picks) <= 50 else ""
     for label, colour, values in (
         ("Relevance", _BLUE, [pick["relevance"] for pick in picks]),
         ("Redundancy", _ORANGE, [pick["redundancy"] for pick in picks]),
         ("Score", "#222b35", [pick["score"] for pick in picks]),
-    ):
+    )[: 2 + score_is_bits]:
         axes.plot(ranks, values, color=colour, marker=marker, label=label)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(xlabel="Rank", ylabel="Bits")

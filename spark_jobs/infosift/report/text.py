@@ -6,6 +6,7 @@ from infosift.errors import counted, printable
 from infosift.records.results import Evaluation, Selection
 from infosift.runs.catalogue import MODELS
 
+_MOST_CLASSES = 12
 MODEL_NAMES = {name: stage.title for name, stage in MODELS.items()}
 
 
@@ -29,12 +30,26 @@ def bits(value: float) -> str:
     return f"{round(value, 4) + 0.0:.4f}"  # adding 0.0 turns -0.0 into 0.0
 
 
+def class_counts(selection: Selection) -> str:
+    """The largest classes, in their own order, with their rows."""
+    sizes = {entry["name"]: entry["before"] + entry["held_out"] for entry in selection["classes"]}
+    largest = set(sorted(sizes, key=lambda name: -sizes[name])[:_MOST_CLASSES])
+    shown = ", ".join(
+        f"{name[:60]!r} ({size:,})" for name, size in sizes.items() if name in largest
+    )
+    return shown + (f" and {len(sizes) - len(largest):,} more" if len(sizes) > len(largest) else "")
+
+
 def ranking_lines(selection: Selection) -> list[str]:
     picks, stability = selection["selected"], selection.get("stability")
+    unit = "Scores are in bits"
+    if selection.get("score_unit") == "ratio":
+        unit = "Scores after the first are ratios, and the rest is in bits"
     lines = [
         f"{len(picks):,} of {counted(selection['features'], 'feature')} by "
-        f"{selection['criterion']}, from {counted(selection['rows'], 'row')}. Scores are in bits; "
-        f"the label holds {selection['label_entropy']:.3f}."
+        f"{selection['criterion']}, from {counted(selection['rows'], 'row')}. {unit}; "
+        f"the label holds {selection['label_entropy']:.3f}.",
+        printable(f"The label is {selection['label']!r}: {class_counts(selection)}."),
     ]
     rows = [["rank", "feature", "score", "relevance", "redundancy", "conditional"]]
     for pick in picks:
@@ -51,6 +66,9 @@ def ranking_lines(selection: Selection) -> list[str]:
             rows, ["chosen", *(f"{p['frequency']:.0%}" for p in picks)], strict=True
         ):
             row.append(share)
+    if any(pick.get("at_chance") for pick in picks):
+        for row, is_chance in zip(rows, [False, *(p["at_chance"] for p in picks)], strict=True):
+            row.append("at chance" if is_chance else "")
     lines += ["", *_table(rows, left=1)] if picks else []
     if stability and stability["nogueira"] is not None:
         lines += [

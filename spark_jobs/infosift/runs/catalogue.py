@@ -65,7 +65,7 @@ class ModelStage(Stage[summaries.ModelSummary]):
 
 READ = Stage(
     name="read",
-    version=1,
+    version=2,
     after=None,
     shaped_by=("input.*", "publish.keys"),
     but_not=("input.target_bins", "input.ready_marker"),
@@ -76,7 +76,7 @@ READ = Stage(
 )
 VALIDATE = Stage(
     name="validate",
-    version=1,
+    version=2,
     after=READ,
     shaped_by=("validation.*", "input.target_bins"),
     summary=summaries.ValidationSummary,
@@ -85,7 +85,7 @@ VALIDATE = Stage(
 )
 BALANCE = Stage(
     name="balance",
-    version=1,
+    version=2,
     after=READ,
     shaped_by=("balance.*", "input.target_bins"),
     summary=summaries.BalanceSummary,
@@ -94,7 +94,7 @@ BALANCE = Stage(
 )
 COLUMNAR = Stage(
     name="columnar",
-    version=1,
+    version=2,
     after=BALANCE,
     shaped_by=("selection.bins", "selection.binning"),
     summary=summaries.ColumnarSummary,
@@ -112,7 +112,7 @@ RELEVANCE = Stage(
 # a longer search are the same.
 PICKS = Stage(
     name="picks",
-    version=1,
+    version=2,
     after=RELEVANCE,
     shaped_by=tuple(f"selection.{name}" for name in ("criterion", "beta", "gamma", "keep")),
     summary=summaries.SavedState,
@@ -121,7 +121,7 @@ PICKS = Stage(
 )
 REDUNDANCY = Stage(
     name="redundancy",
-    version=1,
+    version=2,
     after=PICKS,
     shaped_by=("selection.k", "selection.max_k", "selection.stability"),
     summary=summaries.Ranking,

@@ -34,6 +34,7 @@ def selection_of(run: Run) -> Selection:
         held_out_rows=balance["held_out_rows"],
         classes=balance["classes"],
         label_entropy=run.summary(RELEVANCE)["label_entropy"],
+        score_unit=ranking["score_unit"],
         pairs_counted=ranking["pairs_counted"],
     )
     if stability := ranking.get("stability"):

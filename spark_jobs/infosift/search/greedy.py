@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Callable
 from functools import partial
 from operator import methodcaller
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from infosift.core.candidates import Candidate, choose
 from infosift.core.counting.measures import pick_record, pick_record_size
 from infosift.core.criteria import Criterion, Pairs
 from infosift.core.layout import Layout, position_count
-from infosift.engines.base import Engine, Shared
+from infosift.engines.base import Engine, Result, Shared
 from infosift.records.picks import Pick
+from infosift.search.chance import ChanceTests
 from infosift.search.shard import Shard, Step, Worker, discard, on_shard, weighted
 from infosift.store.checkpoint import ArrayFile
 
@@ -76,7 +77,21 @@ class Greedy:
 
     def best(self, lazy: bool, only_index: int | None = None) -> Pick | None:
         """The next pick, or the given feature with its exact score; None if there is none."""
-        offers = self._on_shards(methodcaller("offer", lazy, only_index))
+        return self.winner_of(methodcaller("offer", lazy, only_index))
+
+    def best_beyond_chance(self, lazy: bool, chance: ChanceTests) -> Pick | None:
+        """The best pick that says something new, passing over those that do not."""
+        pick = self.best(lazy)
+        if pick and self.gathered(partial(chance.adds, [(pick.block, pick.slot)]))[0]:
+            return pick
+        return self.winner_of(chance.offer)
+
+    def p_values(self, chance: ChanceTests, given_all: bool) -> list[float]:
+        return self.gathered(partial(chance.p_values, self.picks, given_all))
+
+    def winner_of(self, offer: Callable[[Worker], tuple[list[Pick], int]]) -> Pick | None:
+        """`offer` gives a shard's contenders, and how many pairs it counted."""
+        offers = self.on_shards(offer)
         self.pairs_counted += sum(pairs for _, pairs in offers)
         contenders: dict[Candidate, Pick] = {p.candidate: p for picks, _ in offers for p in picks}
         winner = choose(contenders)
@@ -89,18 +104,17 @@ class Greedy:
 
     def measure(self, wanted: list[tuple[int, int, int]]) -> list[Pairs]:
         """For each (block, slot, n): that feature against the first n picks."""
-        found: dict[int, Pairs] = {}
-        for some in self._on_shards(methodcaller("measure", wanted)):
-            found |= some
-        return [found[at] for at in range(len(wanted))]
+        return self.gathered(methodcaller("measure", wanted))
 
     def save_state(self, folder: str) -> list[ArrayFile]:
-        found: dict[int, ArrayFile] = {}
-        for some in self._on_shards(methodcaller("save_state", folder)):
-            found |= some
-        return [found[block.number] for block in self._blocks]
+        return self.gathered(methodcaller("save_state", folder))
 
-    def _on_shards(self, action: Callable[[Worker], Any]) -> list[Any]:
+    def gathered(self, action: Callable[[Worker], dict[int, Result]]) -> list[Result]:
+        """The shards' numbered results, in order."""
+        found = {at: result for some in self.on_shards(action) for at, result in some.items()}
+        return [found[at] for at in sorted(found)]
+
+    def on_shards(self, action: Callable[[Worker], Result]) -> list[Result]:
         newest: Shared | None = None
         if self._sent < len(self.picks):
             column = self._blocks[self.picks[-1].block].column(self.picks[-1].slot)

@@ -1,17 +1,20 @@
-"""What the report says beyond the ranking: which features repeat which, and how stable it is."""
+"""What the report says beyond the ranking: warnings, which features repeat which, and stability."""
 
 from collections import Counter
 
 import numpy as np
 
 from infosift.core.statistics import nogueira_index
-from infosift.records.results import PassedOver, Stability
+from infosift.errors import counted, list_some
+from infosift.records.results import PassedOver, RankedPick, Stability
 from infosift.records.summaries import RelevanceSummary
 from infosift.search.greedy import Greedy
+from infosift.settings.models import Selection
 from infosift.sources.table.description import Table
 
 _HEAT_MAP_PICKS = 40
 _PASSED_OVER = 10
+_LEAK_SHARE = 0.85  # binning can cost a perfect predictor a tenth of the label's entropy
 
 
 def explain(
@@ -56,3 +59,43 @@ def stability(chosen: list[list[int]], table: Table, candidates: int) -> Stabili
             for index, count in ordered
         ],
     }
+
+
+def leaks(table: Table, relevance: RelevanceSummary, selected: list[RankedPick]) -> list[str]:
+    if all(pick["at_chance"] for pick in selected):  # too few rows to tell
+        return []
+    bar = _LEAK_SHARE * relevance["label_entropy"]
+    names = [table.name_of(f["index"]) for f in relevance["strongest"] if f["relevance"] >= bar]
+    if not names:
+        return []
+    return [
+        f"Possible leakage: the label is all but determined by {list_some(names)}. If such a "
+        "column is not known at prediction time, leave it out with --exclude."
+    ]
+
+
+def why_fewer(selection: Selection, count: int, has_ended: bool) -> list[str]:
+    """`has_ended`: the search had candidates left, but wanted none."""
+    if has_ended and not count:
+        return ["Selected nothing: no feature says more about the label than chance would."]
+    if selection.k == "auto":
+        if count == selection.max_k:
+            return [f"Stopped at the maximum of {count:,} features; more may help. See --max-k."]
+    elif has_ended:
+        return [f"Stopped after {counted(count, 'pick')}: given those, no feature says any more."]
+    elif count < selection.k:
+        return [f"k is {selection.k:,}, but the input has only {counted(count, 'usable feature')}."]
+    return []
+
+
+def chance_picks(selection: Selection, selected: list[RankedPick]) -> list[str]:
+    names = [pick["name"] for pick in selected if pick["at_chance"] and not pick["kept"]]
+    if not names:
+        return []
+    other = (
+        "" if selection.criterion == "guided" else ", and --criterion guided may find better ones"
+    )
+    return [
+        f"{len(names):,} of {counted(len(selected), 'pick')} did no better than chance: "
+        f"{list_some(names)}. -k auto leaves such features out{other}."
+    ]

@@ -11,7 +11,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from infosift.core.arrays import Array
 from infosift.core.candidates import Candidate
 from infosift.core.compiled import readonly
 from infosift.core.counting.measures import Counter, Picks, pick_record
-from infosift.core.criteria import Criterion, Pairs
+from infosift.core.criteria import Criterion, ExactCmi, Jmi3, Pairs
+from infosift.core.joint_search import AllPicksSearch, PickPairsSearch
 from infosift.core.layout import Layout, position_count, reweigh
 from infosift.core.sampling import half_sample
 from infosift.core.search import Features, Search, SearchState, fresh_state
@@ -32,6 +33,8 @@ from infosift.store.checkpoint import ArrayFile
 from infosift.store.lock import local_lock
 
 Result = TypeVar("Result")
+
+_SEARCHES: dict[type[Criterion], type[Search]] = {ExactCmi: AllPicksSearch, Jmi3: PickPairsSearch}
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,23 @@ class Worker:
 
         features = Features(*map(mapped, Features._fields))
         state = SearchState(*map(mapped, SearchState._fields))
-        self.search = Search(counter, features, state, step.criterion)
+        kind = _SEARCHES.get(type(step.criterion), Search)
+        self.search = kind(counter, features, state, step.criterion)
+        self._kept: dict[str, Any] = {}
+
+    def kept(self, name: str, make: Callable[[], Result]) -> Result:
+        """Something that an action can make again, but need not while this process lives."""
+        if name not in self._kept:
+            self._kept[name] = make()
+        kept: Result = self._kept[name]
+        return kept
+
+    def stored(self, name: str) -> Array:
+        """One of the blocks' arrays, end to end."""
+        return np.concatenate([block.read(name) for block in self.shard.blocks])
+
+    def holds(self, block: int) -> bool:
+        return block in self._place_of
 
     def _initial(
         self, counter: Counter, indices: list[Array], criterion: Criterion
@@ -112,14 +131,16 @@ class Worker:
         for number in range(self._followed, len(step.picks)):
             self._store_pick(step, number)
             pick = step.picks[number]
-            if pick.block in self._place_of:
+            if self.holds(pick.block):
                 self.search.retire(np.array([self.slot_of(pick.block, pick.slot)]))
         self._followed = len(step.picks)
         size = int(step.pick_offsets[-1])
         data = np.asarray(np.memmap(f"{self._picks_folder}/picks", np.uint8, "r", shape=size))
         facts = [(p.code_count, p.candidate.relevance, p.candidate.entropy) for p in step.picks]
         code_counts, relevances, entropies = np.array(facts).T
-        picks = Picks(data, step.pick_offsets, code_counts.astype(np.int64))
+        picks = Picks(
+            data, step.pick_offsets, code_counts.astype(np.int64), position_count(self.layout)
+        )
         self.search.follow(picks, relevances, entropies)
 
     def _store_pick(self, step: Step, number: int) -> None:
@@ -141,11 +162,14 @@ class Worker:
     def slot_of(self, block: int, slot: int) -> int:
         return int(self.starts[self._place_of[block]]) + slot
 
-    def _located(self, candidate: Candidate) -> Pick:
-        at = int(np.searchsorted(self.starts, candidate.slot, "right")) - 1
-        slot = candidate.slot - int(self.starts[at])
-        code_count = int(self.search.counter.blocks[at].code_counts[slot])
-        return Pick(candidate, self.shard.blocks[at].number, slot, code_count)
+    def place_of(self, slot: int) -> tuple[int, int]:
+        """The block's number, and the slot within it."""
+        at = int(np.searchsorted(self.starts, slot, "right")) - 1
+        return self.shard.blocks[at].number, slot - int(self.starts[at])
+
+    def located(self, candidate: Candidate) -> Pick:
+        code_count = self.search.counter.column(candidate.slot).code_count
+        return Pick(candidate, *self.place_of(candidate.slot), code_count)
 
     def offer(self, lazy: bool, only_index: int | None) -> tuple[list[Pick], int]:
         """This shard's contenders for the next pick, and how many pairs that took."""
@@ -153,15 +177,15 @@ class Worker:
             found = self.search.leaders(lazy)
         else:
             slots = np.flatnonzero(self.search.features.indices == only_index)
-            found = [self.search.exact(slot) for slot in slots.tolist()]
-        return [self._located(candidate) for candidate in found], self.search.pairs_counted
+            found = list(map(self.search.describe, slots.tolist(), self.search.scores(slots)))
+        return [self.located(candidate) for candidate in found], self.search.pairs_counted
 
     def measure(self, wanted: list[tuple[int, int, int]]) -> dict[int, Pairs]:
         """For each (block, slot, n) that is here, by its place: the feature against n picks."""
         return {
             at: self.search.measure(np.full(count, self.slot_of(block, slot)), np.arange(count))
             for at, (block, slot, count) in enumerate(wanted)
-            if block in self._place_of
+            if self.holds(block)
         }
 
     def save_state(self, folder: str) -> dict[int, ArrayFile]:

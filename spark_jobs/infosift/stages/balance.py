@@ -6,7 +6,7 @@ from infosift.checkpoints.balanced import SEGMENTS
 from infosift.checkpoints.rows import load_table
 from infosift.core import sampling
 from infosift.core.arrays import Array
-from infosift.core.layout import arrange
+from infosift.core.layout import arrange, position_weights
 from infosift.engines.base import Engine
 from infosift.errors import InputError, counted, list_some
 from infosift.records.summaries import BalanceSummary
@@ -16,6 +16,7 @@ from infosift.sources.table.description import Table
 from infosift.sources.table.labels import UNLABELLED, Labels, read_labels, read_weights
 from infosift.sources.values import MISSING_WORDS
 from infosift.store.arrays import write_arrays
+from infosift.validation.suspects import look_alikes
 
 
 def run(run: Run, engine: Engine) -> None:
@@ -25,6 +26,7 @@ def run(run: Run, engine: Engine) -> None:
     labels = read_labels(table, run.settings.input.target_bins)
     given = read_weights(table)
     weights, unit = (None, 1.0) if given is None else sampling.whole_weights(given)
+    are_counts = given is not None and np.array_equal(given, weights)  # type: ignore[arg-type]
     del given
 
     training = labels.classes != UNLABELLED
@@ -44,6 +46,9 @@ def run(run: Run, engine: Engine) -> None:
         copies = sampling.oversample(classes, training, rules.ratio, rules.seed, weights)
     combined = copies if weights is None else _combine(copies, weights)
     layout, order = arrange(classes, combined)
+    repeats = np.empty(0, np.int64)
+    if weights is not None and are_counts:
+        repeats = weights[order] * (position_weights(layout) > 0)
     segments = (layout.sizes, layout.weights, layout.classes, layout.row_weights)
     arrays = {
         "classes": classes,
@@ -51,6 +56,11 @@ def run(run: Run, engine: Engine) -> None:
         "held_out": held_out.view(np.uint8),
         "held_out_weights": np.empty(0, np.int64) if weights is None else weights[held_out],
         "order": order,
+        "repeats": repeats,
+        "folds": np.empty(0, np.uint8),
+        "witnesses": np.empty(0, np.uint8)
+        if weights is None
+        else sampling.thinned(classes, weights * training, rules.seed)[order].view(np.uint8),
     }
     file = write_arrays(
         attempt.folder, "rows.arrow", arrays | dict(zip(SEGMENTS, segments, strict=True))
@@ -70,6 +80,7 @@ def run(run: Run, engine: Engine) -> None:
         ],
         "trained_classes": trained,
         "training_rows": int(before.sum()),
+        "counted_rows": int(repeats.sum() or before.sum()),
         "balanced_rows": int(after.sum()),
         "held_out_rows": int(held.sum()),
         "unlabelled_rows": unlabelled,
@@ -111,6 +122,11 @@ def _warnings(names: list[str], before: Array, unlabelled: int) -> list[str]:
         warnings.append(
             f"The label value {list_some(doubtful)} was taken as a class. If it means that the "
             "label is missing, leave those cells empty."
+        )
+    if alike := look_alikes(names):
+        warnings.append(
+            f"Classes that look alike were kept apart: {'; '.join(map(list_some, alike[:5]))}. "
+            "If they mean the same, merge them by spelling them alike in every input file."
         )
     if single := [name for name, rows in zip(names, before, strict=True) if rows == 1]:
         warnings.append(f"Classes with a single training row: {list_some(single)}.")

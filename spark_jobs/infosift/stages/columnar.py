@@ -13,8 +13,16 @@ from infosift.checkpoints.balanced import Balanced
 from infosift.checkpoints.blocks import write_block
 from infosift.checkpoints.rows import load_table
 from infosift.core.arrays import Array, starts_of
-from infosift.core.coding.binning import METHODS
-from infosift.core.coding.encoding import Binning, Categories, Encoder
+from infosift.core.coding.binning import METHODS, TOO_FEW_ROWS, Binning, binning_for
+from infosift.core.coding.encoding import (
+    MOST_CATEGORIES,
+    NO_CUTS,
+    ROWS_PER_LEVEL,
+    Cuts,
+    Edges,
+    Encoder,
+    join_cuts,
+)
 from infosift.core.coding.packing import SPARSE, PackedColumn, PackedColumns, join_columns
 from infosift.engines.base import Engine, Workspace
 from infosift.errors import InputError, counted, list_some
@@ -25,18 +33,32 @@ from infosift.sources.table.description import Column, Table
 from infosift.sources.table.loading import (
     Chunks,
     ColumnReader,
-    Words,
     numbers_of,
     read_entries,
     words_of,
 )
-from infosift.sources.values import MISSING_WORDS
 from infosift.store import files
 from infosift.store.checkpoint import ArrayFile, StoredFile, store_bytes
+from infosift.validation.suspects import is_id_like, is_running_number, placeholders
 
 _RAW_BYTES_PER_TASK = 512 << 20
 _ENTRIES_PER_TASK = 24 << 20
-_LEAST_ID_VALUES = 10
+
+# What can be remarked about a column, and the warning for those columns.
+_REMARKS = {
+    "constant": "Left out {count} that the training rows leave constant, empty or in a single "
+    "bin: {names}.",
+    "id-like text": "Left out {count}, with a different value in most rows: {names}. "
+    "--categorical keeps such a column.",
+    "filled": "Used only whether a cell is filled for {count} with a different value in most "
+    "filled cells: {names}. --categorical keeps the values.",
+    "pooled": f"Pooled the values with fewer than {ROWS_PER_LEVEL} rows, which would go with the "
+    "label by chance, in {count}: {names}. --categorical keeps them apart.",
+    "thin": "Left out {count} with too few rows for every value: {names}. --categorical keeps "
+    "such a column.",
+    "running": "Looks like a row number or a running id: {names}. Such a column can only tell how "
+    "the rows were sorted or collected, so leave it out with --exclude.",
+}
 
 
 @dataclass(frozen=True)
@@ -54,13 +76,21 @@ class _Share:
     buckets: tuple[int, int] | None = None
 
 
+@dataclass(frozen=True)
+class _Encoded:
+    codes: PackedColumn
+    cuts: Cuts
+    rule: CodeRule | None
+    remark: str | None
+
+
 @dataclass
 class _Written:
+    is_sparse: bool
     block: ArrayFile | None = None
     rules: StoredFile | None = None  # for columns that float edges cannot describe
     sparse_columns: int = 0
-    constant: list[str] = field(default_factory=list)
-    id_like: list[str] = field(default_factory=list)
+    remarks: list[tuple[str, str]] = field(default_factory=list)  # a remark and a column
 
 
 def run(run: Run, engine: Engine) -> None:
@@ -68,7 +98,9 @@ def run(run: Run, engine: Engine) -> None:
     table, balanced = load_table(run, engine), Balanced.load(run, engine)
     selection, counts = run.settings.selection, balanced.summary
     evidence = counts["effective_rows"] / counts["total_weight"]
-    binning = Binning(selection.bins, METHODS[selection.binning], evidence)
+    binning = binning_for(
+        counts["counted_rows"], selection.bins, METHODS[selection.binning], evidence
+    )
     attempt = run.begin(COLUMNAR)
     own = [part for part in table.parts if not part.source.is_test]
     job = _Job(replace(table, columns=[], parts=own), balanced, binning, attempt.folder)
@@ -78,6 +110,11 @@ def run(run: Run, engine: Engine) -> None:
     rules = [share.rules for share in written if share.rules]
     usable = sum(block.length("index") for block in blocks)
     warnings = _warnings(table, written)
+    if counts["counted_rows"] < TOO_FEW_ROWS:
+        warnings.append(
+            f"The sample is too small: {counted(counts['counted_rows'], 'row')} are too few to "
+            f"tell most features from chance. Numbers were cut into at most {binning.bins} bins."
+        )
     if not usable:
         raise InputError(" ".join(["No feature is usable.", *warnings]))
     summary: ColumnarSummary = {
@@ -110,69 +147,68 @@ def _shares(table: Table, slots: int) -> list[_Share]:
 
 
 def _write_share(job: _Job, share: _Share, _workspace: Workspace) -> _Written:
-    written = _Written()
+    written = _Written(bool(share.buckets))
     encode = _encode_entries if share.buckets else _encode_columns
-    index, columns, edges, edge_counts = encode(job, share, written)
+    index, columns, cuts = encode(job, share, written)
     if len(index):
-        written.block = write_block(job.folder, share.number, index, columns, edges, edge_counts)
+        written.block = write_block(job.folder, share.number, index, columns, cuts)
         written.sparse_columns = int(np.count_nonzero(columns.forms == SPARSE))
     return written
 
 
 def _encode_columns(
     job: _Job, share: _Share, written: _Written
-) -> tuple[Array, PackedColumns, Array, Array]:
-    encoder = Encoder(job.balanced.layout(), job.balanced.read("order"), job.binning)
-    index, packed, edges = [], [], []
-    rules: dict[int | None, CodeRule] = {}
+) -> tuple[Array, PackedColumns, Edges]:
+    read = job.balanced.read
+    encoder = Encoder(job.balanced.layout(), read("order"), read("repeats"), job.binning)
+    usable: dict[int | None, _Encoded] = {}
     with ColumnReader(job.table.folder, job.table.parts) as reader:
         for column, chunks in reader.each(share.columns):
-            codes, own_edges, rule = _encode_column(encoder, column, chunks)
-            if codes is None:
-                written.id_like.append(column.name)
-            elif codes.code_count < 2:
-                written.constant.append(column.name)
-            else:
-                index.append(column.index)
-                packed.append(codes)
-                edges.append(own_edges)
-                rules |= {column.index: rule} if rule else {}
-    if rules:
+            found = (_encode_text if column.is_text else _encode_numbers)(encoder, column, chunks)
+            if found.codes.code_count > 1:
+                usable[column.index] = found
+            elif not found.remark:
+                found = replace(found, remark="constant")
+            written.remarks += [(found.remark, column.name)] if found.remark else []
+    if rules := {index: found.rule for index, found in usable.items() if found.rule}:
         name = f"rules-{share.number:05}.json"
         written.rules = store_bytes(job.folder, name, files.json_bytes(rules, None))
-    edge_counts = np.array([len(own) for own in edges], np.uint8)
-    joined = np.concatenate([np.empty(0), *edges])
-    return np.array(index, np.int32), join_columns(packed), joined, edge_counts
+    columns = join_columns([found.codes for found in usable.values()])
+    return np.array(list(usable), np.int32), columns, join_cuts([f.cuts for f in usable.values()])
 
 
-def _encode_column(
-    encoder: Encoder, column: Column, chunks: Chunks
-) -> tuple[PackedColumn | None, Array, CodeRule | None]:
-    """No codes for a text column that would win by memorising rows."""
-    if not column.is_text:
-        numbers = numbers_of(chunks)
-        del chunks[:]
-        codes, edges = encoder.numbers(numbers.values, numbers.missing)
-        return codes, edges, None if edges.dtype.kind == "f" else {"edges": edges.tolist()}
+def _encode_numbers(encoder: Encoder, _column: Column, chunks: Chunks) -> _Encoded:
+    numbers = numbers_of(chunks)
+    del chunks[:]
+    codes, cuts = encoder.numbers(numbers.values, numbers.missing)
+    rule = None if cuts.edges.dtype.kind == "f" else CodeRule(edges=cuts.edges.tolist())
+    is_running = codes.code_count > 1 and is_running_number(numbers)
+    return _Encoded(codes, cuts, rule, "running" if is_running else None)
+
+
+def _encode_text(encoder: Encoder, column: Column, chunks: Chunks) -> _Encoded:
     words = words_of(chunks)
-    codes, found = encoder.categories(words.keys, len(words.words))
-    if not column.is_declared and _is_id_like(words, found):
-        return None, np.empty(0), None
-    names = [words.words[key].as_py() for key in found.kept.tolist()]
-    return codes, np.empty(0), {"words": names, "pooled": found.pooled}
-
-
-def _is_id_like(words: Words, found: Categories) -> bool:
-    if found.distinct < _LEAST_ID_VALUES:
-        return False
-    # An id that most rows lack, written as NA, memorises the other rows all the same.
-    placeholders = [key for key in found.kept[:3] if words.words[key].as_py() in MISSING_WORDS]
-    return bool(found.distinct > (found.rows.sum() - found.rows[placeholders].sum()) / 2)
+    levels = encoder.levels(words.keys, len(words.words))
+    kept, remark = levels.by_weight, None
+    if not column.is_declared and is_id_like(words, levels):
+        kept = placeholders(words, levels)
+        remark = "filled" if len(kept) or levels.weights[-1] else "id-like text"
+    elif not column.is_declared:
+        kept = levels.well_filled(encoder.binning.apart)
+        remark = "pooled" if len(kept) + 1 < len(levels.by_weight) else None
+    kept = kept[:MOST_CATEGORIES]
+    codes = encoder.categories(levels, kept)
+    rule = CodeRule(
+        words=[words.words[key].as_py() for key in kept.tolist()],
+        pooled=len(kept) < len(levels.by_weight),
+    )
+    is_lost = remark == "pooled" and codes.code_count < 2
+    return _Encoded(codes, NO_CUTS, rule, "thin" if is_lost else remark)
 
 
 def _encode_entries(
     job: _Job, share: _Share, _written: _Written
-) -> tuple[Array, PackedColumns, Array, Array]:
+) -> tuple[Array, PackedColumns, Edges]:
     from infosift.core.coding.sparse_encoding import encode_bucket, join_blocks
 
     table, vector, layout = job.table, job.table.vector, job.balanced.layout()
@@ -194,28 +230,19 @@ def _encode_entries(
             entries = (features[wanted], positions[wanted], values[wanted])
             blocks.append(encode_bucket(*entries, layout, job.binning, unbinned))
     if not blocks:
-        return np.empty(0, np.int32), join_columns([]), np.empty(0), np.empty(0, np.uint8)
+        return np.empty(0, np.int32), join_columns([]), join_cuts([])
     block = join_blocks(blocks)
-    return block.features + np.int32(vector.shift), block.columns, block.edges, block.edge_counts
+    return block.features + np.int32(vector.shift), block.columns, block.cuts
 
 
 def _warnings(table: Table, written: list[_Written]) -> list[str]:
-    constant = [name for share in written for name in share.constant]
-    id_like = [name for share in written for name in share.id_like]
     warnings = []
-    if constant:
-        warnings.append(
-            f"Left out {counted(len(constant), 'column')} that the training rows leave constant, "
-            f"empty or in a single bin: {list_some(constant)}."
-        )
-    if id_like:
-        warnings.append(
-            f"Left out {counted(len(id_like), 'id-like text column')}, with a different value in "
-            f"most rows: {list_some(id_like)}. --categorical keeps such a column."
-        )
+    for remark, wording in _REMARKS.items():
+        if names := [name for share in written for kind, name in share.remarks if kind == remark]:
+            noun = f"{remark} column" if remark == "id-like text" else "column"
+            warnings.append(wording.format(count=counted(len(names), noun), names=list_some(names)))
     if table.vector:
-        dense = sum(column.is_candidate for column in table.columns) - len(constant) - len(id_like)
-        usable = sum(share.block.length("index") for share in written if share.block) - dense
+        usable = sum(s.block.length("index") for s in written if s.block and s.is_sparse)
         if unusable := table.vector.width - len(table.vector.excluded) - usable:
             warnings.append(
                 f"Left out {counted(unusable, 'sparse feature')} that the training rows leave "

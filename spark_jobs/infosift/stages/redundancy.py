@@ -2,29 +2,28 @@
 
 import time
 from dataclasses import dataclass
-
-import numpy as np
+from functools import partial
 
 from infosift.checkpoints.balanced import Balanced
 from infosift.checkpoints.blocks import Block, blocks_of
 from infosift.checkpoints.rows import load_table
-from infosift.core.criteria import Criterion, make_criterion
+from infosift.core.chance.evidence import LEVEL
+from infosift.core.criteria import TIE, Criterion, ExactCmi, Guided, make_criterion
 from infosift.core.layout import Layout
-from infosift.core.statistics import ChanceTest
 from infosift.engines.base import Engine
-from infosift.errors import InputError, counted, list_some, printable
+from infosift.errors import InputError, printable
 from infosift.records.picks import LoggedPick, Pick
 from infosift.records.results import RankedPick, Stability
-from infosift.records.summaries import Ranking, RelevanceSummary
+from infosift.records.summaries import Ranking
 from infosift.runs.catalogue import COLUMNAR, PICKS, REDUNDANCY, RELEVANCE
 from infosift.runs.rounds import PickLog, picks_after
 from infosift.runs.run import Run
 from infosift.search import insight
+from infosift.search.chance import ChanceTests
 from infosift.search.greedy import Greedy
+from infosift.search.guided import Guidance, GuidedSearch
 from infosift.sources.table.description import Table
 from infosift.store.checkpoint import damage_in
-
-_LEAK_SHARE = 0.85  # binning can cost a perfect predictor a tenth of the label's entropy
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,20 @@ class _Inputs:
     criterion: Criterion
     blocks: list[Block]
     keep: list[int]
-    chance: ChanceTest | None
+    chance: ChanceTests
+    guidance: Guidance | None
+
+    def search(
+        self,
+        engine: Engine,
+        relevances: list[Block] | None = None,
+        states: list[Block] | None = None,
+        subsample: tuple[int, int] | None = None,
+    ) -> Greedy:
+        start = Greedy if self.guidance is None else partial(GuidedSearch, self.guidance)
+        return start(
+            engine, self.layout, self.criterion, self.blocks, relevances, states, subsample
+        )
 
 
 def run(run: Run, engine: Engine, round_number: int | None = None) -> None:
@@ -48,18 +60,15 @@ def run(run: Run, engine: Engine, round_number: int | None = None) -> None:
     states = _saved_state(run, len(records))
     resumed = len(records)
 
-    search = Greedy(
-        engine, inputs.layout, inputs.criterion, inputs.blocks, blocks_of(relevance), states
-    )
-    with search:
+    with inputs.search(engine, blocks_of(relevance), states) as search:
         for record in records:
             search.add(record.pick)
-        rejected = None
+        has_ended = False
         while len(search.picks) < target:
             started, pairs_before = time.perf_counter(), search.pairs_counted
-            pick = _next_pick(search, inputs, selection.lazy)
-            if not _beats_chance(search, inputs, pick):
-                rejected = pick
+            pick = _next_pick(search, inputs, selection.lazy, selection.is_auto)
+            if pick is None:
+                has_ended = True
                 break
             search.add(pick)
             rank, name = len(search.picks), inputs.table.name_of(pick.candidate.index)
@@ -69,16 +78,21 @@ def run(run: Run, engine: Engine, round_number: int | None = None) -> None:
                 log.write(rank, records[-1])
             run.progress(f"pick {rank} of {last}: {printable(name)}")
 
-        if rejected is None and len(search.picks) < last:
+        if not has_ended and len(search.picks) < last:
             _save_state(run, search)
             return
         attempt = run.begin(REDUNDANCY)
+        selected = _describe(
+            search.picks, search.p_values(inputs.chance, selection.is_auto), inputs
+        )
         ranking = Ranking(
-            selected=_describe(search.picks, inputs),
+            selected=selected,
+            score_unit=inputs.criterion.unit,
             search_seconds=sum(record.seconds for record in records),
             pairs_counted=sum(record.pairs for record in records),
-            warnings=_leaks(inputs.table, relevance.summary)
-            + _why_fewer(run, len(search.picks), rejected),
+            warnings=insight.leaks(inputs.table, relevance.summary, selected)
+            + insight.why_fewer(selection, len(selected), has_ended)
+            + insight.chance_picks(selection, selected),
         )
         if run.plan.explain and search.picks:
             explained = insight.explain(search, inputs.table, relevance.summary)
@@ -88,6 +102,7 @@ def run(run: Run, engine: Engine, round_number: int | None = None) -> None:
         if run.durable and len(records) > resumed:  # for a rerun with a larger k
             _save_state(run, search)
         attempt.commit(ranking)
+        engine.release(inputs.chance.witnesses)
 
 
 def _load(run: Run, engine: Engine) -> _Inputs:
@@ -97,35 +112,33 @@ def _load(run: Run, engine: Engine) -> _Inputs:
         selection.criterion, selection.beta, selection.gamma
     )
     keep = list(dict.fromkeys(table.index_of(name, "feature to keep") for name in selection.keep))
-    chance = None
-    if selection.k == "auto":
-        counts, candidates = balanced.summary, sum(block.features for block in blocks)
-        chance = ChanceTest(counts["effective_rows"], counts["trained_classes"], candidates)
-    return _Inputs(table, balanced.layout(), criterion, blocks, keep, chance)
+    candidates = sum(block.features for block in blocks)
+    if selection.binning == "mdlp":  # the label has already weeded these
+        candidates = table.candidates
+    chance = ChanceTests(engine.share(balanced.witnesses()), candidates)
+    guidance = None
+    if isinstance(criterion, Guided):
+        vector = table.vector
+        unordered = [number + vector.shift for number in vector.unbinned] if vector else []
+        guidance = Guidance(run.settings.balance.seed, balanced.read("folds"), unordered)
+    return _Inputs(table, balanced.layout(), criterion, blocks, keep, chance, guidance)
 
 
-def _next_pick(search: Greedy, inputs: _Inputs, lazy: bool) -> Pick:
+def _next_pick(search: Greedy, inputs: _Inputs, lazy: bool, is_auto: bool) -> Pick | None:
+    """None ends the search."""
     rank = len(search.picks)
-    forced = inputs.keep[rank] if rank < len(inputs.keep) else None
-    pick = search.best(lazy, forced)
-    if pick is None and forced is not None:
+    if rank < len(inputs.keep):
+        if kept := search.best(lazy, inputs.keep[rank]):
+            return kept
         raise InputError(
-            f"Cannot keep {inputs.table.name_of(forced)!r}: it is excluded, constant or id-like "
-            "in the training rows."
+            f"Cannot keep {inputs.table.name_of(inputs.keep[rank])!r}: it is excluded, constant or "
+            "id-like in the training rows."
         )
-    assert pick is not None, "the search never asks for more picks than there are features"
-    return pick
-
-
-def _beats_chance(search: Greedy, inputs: _Inputs, pick: Pick) -> bool:
-    if inputs.chance is None or len(search.picks) < len(inputs.keep):
-        return True
-    gains = np.empty(0)
-    if search.picks:
-        (pairs,) = search.measure([(pick.block, pick.slot, len(search.picks))])
-        gains = pairs.relevance - pairs.overlap
-    pick_codes = np.array([earlier.code_count for earlier in search.picks])
-    return inputs.chance.passes(pick.candidate.relevance, pick.code_count, gains, pick_codes)
+    pick = search.best_beyond_chance(lazy, inputs.chance) if is_auto else search.best(lazy)
+    is_spent = (
+        isinstance(inputs.criterion, ExactCmi) and rank and pick and pick.candidate.score <= TIE
+    )
+    return None if is_spent else pick
 
 
 def _saved_state(run: Run, recorded_picks: int) -> list[Block] | None:
@@ -149,18 +162,18 @@ def _stability(run: Run, engine: Engine, inputs: _Inputs, count: int) -> Stabili
     for number in range(selection.stability):
         run.progress(f"stability: subsample {number + 1} of {selection.stability}")
         subsample = (run.settings.balance.seed, number)
-        with Greedy(
-            engine, inputs.layout, inputs.criterion, inputs.blocks, subsample=subsample
-        ) as search:
-            while len(search.picks) < count:
-                search.add(_next_pick(search, inputs, selection.lazy))
+        with inputs.search(engine, subsample=subsample) as search:
+            while len(search.picks) < count and (
+                pick := _next_pick(search, inputs, selection.lazy, False)
+            ):
+                search.add(pick)
             chosen.append([pick.candidate.index for pick in search.picks])
     return insight.stability(chosen, inputs.table, sum(block.features for block in inputs.blocks))
 
 
-def _describe(picks: list[Pick], inputs: _Inputs) -> list[RankedPick]:
+def _describe(picks: list[Pick], p_values: list[float], inputs: _Inputs) -> list[RankedPick]:
     described: list[RankedPick] = []
-    for rank, pick in enumerate(picks, 1):
+    for rank, (pick, p_value) in enumerate(zip(picks, p_values, strict=True), 1):
         found = pick.candidate
         column = inputs.table.by_index.get(found.index)
         described.append(
@@ -174,28 +187,8 @@ def _describe(picks: list[Pick], inputs: _Inputs) -> list[RankedPick]:
                 "conditional_redundancy": found.conditional_redundancy,
                 "kind": "categorical" if column and column.is_text else "numeric",
                 "kept": rank <= len(inputs.keep),
+                "p_value": p_value,
+                "at_chance": p_value >= LEVEL,
             }
         )
     return described
-
-
-def _leaks(table: Table, relevance: RelevanceSummary) -> list[str]:
-    bar = _LEAK_SHARE * relevance["label_entropy"]
-    names = [table.name_of(f["index"]) for f in relevance["strongest"] if f["relevance"] >= bar]
-    if not names:
-        return []
-    return [
-        f"Possible leakage: the label is all but determined by {list_some(names)}. If such a "
-        "column is not known at prediction time, leave it out with --exclude."
-    ]
-
-
-def _why_fewer(run: Run, count: int, rejected: Pick | None) -> list[str]:
-    selection = run.settings.selection
-    if rejected and not count:
-        return ["Selected nothing: no feature says more about the label than chance would."]
-    if selection.k != "auto" and count < selection.k:
-        return [f"k is {selection.k:,}, but the input has only {counted(count, 'usable feature')}."]
-    if selection.k == "auto" and count == selection.max_k:
-        return [f"Stopped at the maximum of {count:,} features; more may help. See --max-k."]
-    return []

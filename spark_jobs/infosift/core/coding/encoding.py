@@ -2,35 +2,70 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from infosift.core.arrays import Array
-from infosift.core.coding.binning import MDLP, MOST_BINS, encode, fit_edges
+from infosift.core.coding.binning import MDLP, MOST_BINS, Binning, encode, fit_edges
 from infosift.core.coding.packing import PackedColumn, pack
 from infosift.core.compiled import kernel
-from infosift.core.layout import WORD, Layout, position_count, position_weights
+from infosift.core.layout import WORD, Layout, make_layout, position_count, position_weights
 
 MOST_CATEGORIES = 254
+ROWS_PER_LEVEL = 20
+_ROWS_PER_COMMON_LEVEL = 5
 _LARGEST_EXACT_FLOAT = 2**53
 
 
-@dataclass(frozen=True)
-class Binning:
-    bins: int
-    method: int
-    evidence: float = 1.0
+class Cuts(NamedTuple):
+    edges: Array
+    by_label: bool = False
+
+
+NO_CUTS = Cuts(np.empty(0))
+
+
+class Edges(NamedTuple):
+    """The cuts of several columns."""
+
+    edges: Array  # float64, end to end
+    edge_counts: Array  # uint8 per column
+    label_cuts: Array  # uint8 per column: how many of its edges the label chose
+
+
+def join_cuts(cuts: list[Cuts]) -> Edges:
+    counts = np.array([len(own.edges) for own in cuts], np.uint8)
+    by_label = np.array([own.by_label for own in cuts], np.uint8)
+    return Edges(np.concatenate([np.empty(0), *(c.edges for c in cuts)]), counts, counts * by_label)
 
 
 @dataclass(frozen=True)
-class Categories:
-    """Which category got which code; rarer ones share the next code if `pooled`."""
+class Levels:
+    """A text column's training rows. Each tally has an item per level, then one for missing."""
 
-    kept: Array  # category numbers, in code order
-    pooled: bool
-    has_missing: bool
-    distinct: int  # categories in the training rows
-    rows: Array  # training rows per category, unweighted
+    keys: Array  # int32 per position
+    weights: Array
+    rows: Array  # without oversampled copies
+
+    @cached_property
+    def by_weight(self) -> Array:
+        """The levels that occur, heaviest first."""
+        weights = self.weights[:-1]
+        return np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+
+    def well_filled(self, bins: int) -> Array:
+        """The levels whose rows are too many to go with the label by chance, heaviest first.
+
+        Thinner ones may stay while the column has no more codes than a numeric one.
+        """
+        levels = self.by_weight
+        if len(levels) <= bins:
+            return levels
+        rows = self.rows[levels]
+        keeps, commonest = rows >= ROWS_PER_LEVEL, np.argsort(-rows, kind="stable")[: bins - 1]
+        keeps[commonest] = rows[commonest] >= _ROWS_PER_COMMON_LEVEL
+        return levels[keeps]
 
 
 @kernel
@@ -69,8 +104,12 @@ def _take(table: Array, keys: Array) -> Array:
 class Encoder:
     """Encodes columns given in source row order. Only training rows shape the codes."""
 
-    def __init__(self, layout: Layout, order: Array, binning: Binning) -> None:
+    def __init__(self, layout: Layout, order: Array, repeats: Array, binning: Binning) -> None:
+        """`repeats` is how many rows each position stands for, or empty if it is always one."""
         self.layout, self.order, self.binning = layout, order, binning
+        self._rows = make_layout(
+            layout.sizes, np.ones_like(layout.weights), layout.classes, repeats
+        )
         ends = layout.starts + layout.sizes
         self.padding = np.concatenate([np.arange(end, end + -end % WORD) for end in ends])
 
@@ -84,7 +123,7 @@ class Encoder:
             return np.empty(0, np.int16)
         return np.repeat(self.layout.classes[self.layout.segment_of_word].astype(np.int16), WORD)
 
-    def numbers(self, values: Array, missing: Array | None = None) -> tuple[PackedColumn, Array]:
+    def numbers(self, values: Array, missing: Array | None = None) -> tuple[PackedColumn, Cuts]:
         """Pack a numeric column, and return its edges. NaN or `missing` marks a missing value."""
         values = _take(values, self.order)
         absent = None if missing is None else _take(missing, self.order)
@@ -96,29 +135,27 @@ class Encoder:
                 return self._small_integers(values, absent, low, high - low + 1)
         return self._floats(values.astype(np.float64, copy=False), absent)
 
-    def categories(self, keys: Array, count: int) -> tuple[PackedColumn, Categories]:
-        """Pack a column of category numbers below `count`; `count` itself means missing."""
+    def levels(self, keys: Array, count: int) -> Levels:
+        """Tally a column of level numbers below `count`; `count` itself means missing."""
         keys = _take(keys.astype(np.int32, copy=False), self.order)
-        totals = _tally(keys, count + 1, self.layout)
-        distinct = int(np.count_nonzero(totals[:-1]))
-        kept = np.argsort(-totals[:-1], kind="stable")[: min(distinct, MOST_CATEGORIES)]
-        keys[self.padding] = count
-        rows = np.bincount(keys, minlength=count + 1)[:-1]
-        rule = Categories(kept, distinct > len(kept), bool(totals[-1]), distinct, rows)
-        table = np.full(count + 1, len(kept), np.uint8)
-        table[kept] = np.arange(len(kept))
-        table[count] = len(kept) + rule.pooled
-        return self._pack(_take(table, keys), len(kept) + rule.pooled + rule.has_missing), rule
+        return Levels(keys, *(_tally(keys, count + 1, by) for by in (self.layout, self._rows)))
 
-    def _floats(self, values: Array, absent: Array | None) -> tuple[PackedColumn, Array]:
+    def categories(self, levels: Levels, kept: Array) -> PackedColumn:
+        """The `kept` levels get the first codes, all others the next, and missing the last."""
+        present = len(kept) + (len(kept) < len(levels.by_weight))
+        table = np.full(len(levels.weights), len(kept), np.uint8)
+        table[kept], table[-1] = np.arange(len(kept)), present
+        return self._pack(_take(table, levels.keys), present + bool(levels.weights[-1]))
+
+    def _floats(self, values: Array, absent: Array | None) -> tuple[PackedColumn, Cuts]:
         if absent is not None:
             values[absent] = np.nan
-        codes, edges = self._fit(values, self._weights)
-        return self._pack(codes, _code_count(codes)), edges
+        codes, cuts = self._fit(values, self._weights)
+        return self._pack(codes, _code_count(codes)), cuts
 
     def _small_integers(
         self, values: Array, absent: Array | None, low: int, span: int
-    ) -> tuple[PackedColumn, Array]:
+    ) -> tuple[PackedColumn, Cuts]:
         """Fit on a histogram of the values instead of on the rows."""
         key_type = np.uint8 if span < 256 else np.int32
         keys: Array = values.astype(key_type, copy=False)
@@ -126,23 +163,21 @@ class Encoder:
         if absent is not None:
             keys[absent] = span
         totals = _tally(keys, span + 1, self.layout)
-        table, edges = self._fit(np.append(np.arange(low, low + span), np.nan), totals)
-        return self._pack(_take(table, keys), _code_count(table[totals > 0])), edges
+        table, cuts = self._fit(np.append(np.arange(low, low + span), np.nan), totals)
+        return self._pack(_take(table, keys), _code_count(table[totals > 0])), cuts
 
-    def _huge_integers(self, values: Array, absent: Array | None) -> tuple[PackedColumn, Array]:
+    def _huge_integers(self, values: Array, absent: Array | None) -> tuple[PackedColumn, Cuts]:
         """Bin by rank, because float64 would merge neighbours."""
         distinct, ranks = np.unique(values, return_inverse=True)
-        column, edges = self._floats(ranks.astype(np.float64), absent)
-        return column, distinct[edges.astype(np.int64)]
+        zero = np.searchsorted(distinct, 0)  # so that code 0 goes to the bin that holds 0
+        column, cuts = self._floats((ranks - zero).astype(np.float64), absent)
+        return column, cuts._replace(edges=distinct[(cuts.edges + zero).astype(np.int64)])
 
-    def _fit(self, values: Array, weights: Array) -> tuple[Array, Array]:
-        rule, edges = self.binning, np.empty(MOST_BINS)
-        count = fit_edges(
-            values, weights, self._classes, rule.bins, rule.method, rule.evidence, edges
-        )
-        codes = np.empty(len(values), np.uint8)
+    def _fit(self, values: Array, weights: Array) -> tuple[Array, Cuts]:
+        edges, codes = np.empty(MOST_BINS), np.empty(len(values), np.uint8)
+        count, by_label = fit_edges(values, weights, self._classes, self.binning, edges)
         encode(values, edges[:count], codes)
-        return codes, edges[:count].copy()
+        return codes, Cuts(edges[:count].copy(), by_label)
 
     def _pack(self, codes: Array, code_count: int) -> PackedColumn:
         assert len(codes) == position_count(self.layout)
@@ -155,9 +190,9 @@ def _code_count(codes: Array) -> int:
     return int(codes.max()) + 1 if codes.min() == 0 else 1
 
 
-def bin_target(values: Array, bins: int, method: int) -> Array:
+def bin_target(values: Array, bins: int) -> Array:
     """Class numbers, in ascending order of value, for a numeric target without NaN."""
     edges = np.empty(MOST_BINS)
     weights = np.ones(len(values), np.int64)
-    count = fit_edges(values.copy(), weights, np.empty(0, np.int16), bins, method, 1.0, edges)
+    count, _ = fit_edges(values.copy(), weights, np.empty(0, np.int16), Binning(bins, bins), edges)
     return np.searchsorted(edges[:count], values)

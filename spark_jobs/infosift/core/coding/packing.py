@@ -130,11 +130,19 @@ def pack(codes: Array, code_count: int, form: int | None = None) -> PackedColumn
     return PackedColumn(data, form, code_count, entries)
 
 
+def unpack(column: PackedColumn, positions: int) -> Array:
+    """The uint8 code at every position."""
+    codes = np.zeros(positions, np.uint8)
+    if column.form == SPARSE:
+        split = 4 * column.entries
+        codes[column.data[:split].view(np.uint32)] = column.data[split : split + column.entries]
+    else:
+        read_dense(readonly(column.data), column.code_count, 0, codes)
+    return codes
+
+
 def densify(column: PackedColumn, positions: int) -> PackedColumn:
     """The same column in a form that can be read at any position."""
     if column.form != SPARSE:
         return column
-    split = 4 * column.entries
-    codes = np.zeros(positions, np.uint8)
-    codes[column.data[:split].view(np.uint32)] = column.data[split : split + column.entries]
-    return pack(codes, column.code_count, dense_form(column.code_count))
+    return pack(unpack(column, positions), column.code_count, dense_form(column.code_count))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from infosift.core.arrays import BUCKET_BITS, Array, starts_of
-from infosift.core.coding.binning import MDLP, MOST_BINS, encode, fit_edges
-from infosift.core.coding.encoding import Binning
+from infosift.core.coding.binning import MDLP, MOST_BINS, Binning, encode, fit_edges
+from infosift.core.coding.encoding import Edges
 from infosift.core.coding.packing import (
     SPARSE,
     PackedColumns,
@@ -22,8 +22,7 @@ from infosift.core.layout import WORD, Layout
 class SparseBlock(NamedTuple):
     features: Array  # int32: the non-constant ones among those given
     columns: PackedColumns
-    edges: Array  # float64, all features' end to end
-    edge_counts: Array  # uint8 per feature
+    cuts: Edges
 
 
 @kernel
@@ -43,15 +42,17 @@ def stable_order(keys: Array, key_count: int) -> tuple[Array, Array]:
 
 @kernel
 def _fit_columns(
-    starts: Array, positions: Array, values: Array, layout: Layout, bins: Array, method: int,
-    evidence: float,
-) -> tuple[Array, Array, Array, Array, Array]:  # fmt: skip
+    starts: Array, positions: Array, values: Array, layout: Layout, rule: Binning,
+    is_unbinned: Array,
+) -> tuple[Array, Array, Array, Edges]:  # fmt: skip
     """Bin each column c, whose entries are positions and values [starts[c] : starts[c + 1]].
 
     Returns the entries' codes; per column, its code count (1 if constant) and how many codes are
-    not 0; all edges end to end; and each column's number of edges.
+    not 0; and the edges.
     """
-    columns, total = len(starts) - 1, layout.class_totals.sum()
+    columns, total, method = len(starts) - 1, layout.class_totals.sum(), rule.method
+    unbinned = Binning(MOST_BINS, MOST_BINS, method, rule.evidence)
+    label_cuts = np.zeros(columns, np.uint8)
     zero_rows = len(layout.class_totals) if method == MDLP else 1
     room = (starts[1:] - starts[:-1]).max() + zero_rows
     some, weights, classes = np.empty(room), np.empty(room, np.int64), np.empty(room, np.int16)
@@ -73,9 +74,8 @@ def _fit_columns(
             )
             weights[classes[size] if method == MDLP else 0] -= weights[size]
             size += 1
-        count = fit_edges(
-            some[:size], weights[:size], classes[:size], bins[column], method, evidence, found
-        )
+        own_rule = unbinned if is_unbinned[column] else rule
+        count, by_label = fit_edges(some[:size], weights[:size], classes[:size], own_rule, found)
         encode(values[start:end], found[:count], codes[start:end])
         has_code_zero, highest = weights[:zero_rows].sum() > 0, 0
         for entry in range(start, end):
@@ -84,10 +84,11 @@ def _fit_columns(
             highest = max(highest, codes[entry])
         if has_code_zero and highest:
             code_counts[column], edge_counts[column] = highest + 1, count
+            label_cuts[column] = count * by_label
             for edge in range(count):
                 edges[edge_end + edge] = found[edge]
             edge_end += count
-    return codes, code_counts, entries, edges[:edge_end].copy(), edge_counts
+    return codes, code_counts, entries, Edges(edges[:edge_end].copy(), edge_counts, label_cuts)
 
 
 @kernel
@@ -155,9 +156,8 @@ def encode_bucket(
     present, starts, positions, values = _sorted_entries(
         features, positions, values.astype(np.float64), layout, BUCKET_BITS
     )
-    bins = np.where(np.isin(present, unbinned), MOST_BINS, binning.bins)
-    codes, code_counts, entries, edges, edge_counts = _fit_columns(
-        starts, positions, values, layout, bins, binning.method, binning.evidence
+    codes, code_counts, entries, cuts = _fit_columns(
+        starts, positions, values, layout, binning, np.isin(present, unbinned)
     )
     usable = np.flatnonzero(code_counts > 1)
     code_counts, entries = code_counts[usable], entries[usable]
@@ -166,7 +166,8 @@ def encode_bucket(
         len(layout.segment_of_word) * WORD,
     )  # fmt: skip
     columns = PackedColumns(*map(readonly, (*packed, code_counts, entries)))
-    return SparseBlock(present[usable], columns, edges, edge_counts[usable])
+    cuts = Edges(cuts.edges, cuts.edge_counts[usable], cuts.label_cuts[usable])
+    return SparseBlock(present[usable], columns, cuts)
 
 
 def join_blocks(blocks: list[SparseBlock]) -> SparseBlock:
@@ -179,8 +180,7 @@ def join_blocks(blocks: list[SparseBlock]) -> SparseBlock:
     return SparseBlock(
         joined(block.features for block in blocks),
         columns._replace(offsets=offsets),
-        joined(block.edges for block in blocks),
-        joined(block.edge_counts for block in blocks),
+        Edges(*map(joined, zip(*(block.cuts for block in blocks), strict=True))),
     )
 
 

@@ -170,6 +170,22 @@ def class_table(x: Array, x_codes: int, layout: Layout) -> Array:
 
 
 @kernel
+def joint_table(x: Array, x_codes: int, j: Array, j_codes: int, layout: Layout) -> Array:
+    """Algorithm 5's histogram of two dense columns: int64 (classes, x_codes, j_codes)."""
+    counts = np.zeros((len(layout.class_totals), x_codes, j_codes), np.int64)
+    scratch, j_totals = _scratch(), class_table(j, j_codes, layout)
+    for segment in range(len(layout.starts)):
+        table = counts[layout.classes[segment]]
+        _count_segment(x, x_codes, j, j_codes, layout, segment, scratch, table)
+    for label in range(len(counts)):
+        for b in range(j_codes):
+            counts[label, 0, b] = j_totals[label, b]
+            for a in range(1, x_codes):
+                counts[label, 0, b] -= counts[label, a, b]
+    return counts
+
+
+@kernel
 def dense_entropies(
     columns: PackedColumns, features: Array, picks: Array, pick_offsets: Array,
     pick_code_counts: Array, against: Array, layout: Layout, out: Array,

@@ -1,7 +1,5 @@
 """Information measures, in bits, of a group of candidates against the picked columns."""
 
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +17,7 @@ from infosift.core.compiled import readonly
 from infosift.core.counting.dense import class_table, dense_entropies
 from infosift.core.counting.sparse import sparse_entropies
 from infosift.core.layout import Layout, position_count
+from infosift.core.threads import in_threads
 
 # Below this many packed bytes, waking a thread costs more than it saves.
 _BYTES_PER_THREAD = 400_000
@@ -31,6 +30,15 @@ class Picks(NamedTuple):
     data: Array  # uint8
     offsets: Array  # int64 per pick, and the end
     code_counts: Array  # int64 per pick
+    positions: int
+
+    def column(self, rank: int) -> PackedColumn:
+        codes, end = int(self.code_counts[rank]), int(self.offsets[rank + 1])
+        size = packed_size(dense_form(codes), codes, 0, self.positions)
+        return PackedColumn(readonly(self.data[end - size : end]), dense_form(codes), codes, 0)
+
+
+NO_PICKS = Picks(np.empty(0, np.uint8), np.zeros(1, np.int64), np.empty(0, np.int64), 0)
 
 
 def pick_record(column: PackedColumn, layout: Layout) -> Array:
@@ -50,11 +58,6 @@ def entropy(counts: Array) -> float:
     return float(-(shares * np.log2(shares)).sum())
 
 
-@cache
-def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads, thread_name_prefix="infosift-count")
-
-
 class Counter:
     """Counts the features of some blocks, numbered from 0 across them."""
 
@@ -62,19 +65,42 @@ class Counter:
         self.blocks, self.layout, self.threads = blocks, Layout(*map(readonly, layout)), threads
         self.block_starts = starts_of(np.array([len(block.forms) for block in blocks], np.int64))
 
+    def column(self, feature: int) -> PackedColumn:
+        at = int(np.searchsorted(self.block_starts, feature, "right")) - 1
+        block, slot = self.blocks[at], feature - self.block_starts[at]
+        facts = (int(part[slot]) for part in (block.forms, block.code_counts, block.entries))
+        return PackedColumn(block.data[block.offsets[slot] : block.offsets[slot + 1]], *facts)
+
+    def shares_of(self, features: Array) -> list[tuple[int, Array]]:
+        """Ascending `features` as (block, slots in it), in order, with a share for each thread."""
+        cuts = np.searchsorted(features, self.block_starts)
+        return [
+            (at, share)
+            for at, first in enumerate(self.block_starts[:-1])
+            for share in np.array_split(features[cuts[at] : cuts[at + 1]] - first, self.threads)
+        ]
+
     def relevances(self) -> tuple[Array, Array]:
         """I(X;Y) and H(X) of every feature (Algorithm 3)."""
-        totals = self.layout.class_totals
-        table = np.append(totals, totals.sum()).view(np.uint8)
-        constant = Picks(table, np.array([0, len(table)]), np.array([1]))
-        features = np.arange(self.block_starts[-1])
-        alone, given_class = self.entropies(features, np.zeros_like(features), constant)
+        alone, given_class = self._given(np.arange(self.block_starts[-1]), None)
         return np.maximum(alone - given_class, 0.0), alone.copy()
+
+    def gains(self, features: Array, given: PackedColumn | None) -> Array:
+        """I(X;Y|J) for any column J, or I(X;Y) for none; `features` must ascend."""
+        return np.maximum(np.subtract(*self._given(features, given)), 0.0)
+
+    def _given(self, features: Array, column: PackedColumn | None) -> tuple[Array, Array]:
+        totals = self.layout.class_totals
+        record, codes = np.append(totals, totals.sum()).view(np.uint8), 1
+        if column is not None:
+            record, codes = pick_record(column, self.layout), column.code_count
+        only = Picks(record, np.array([0, len(record)]), np.array([codes]), 0)
+        return self.entropies(features, np.zeros_like(features), only)
 
     def entropies(self, features: Array, against: Array, picks: Picks) -> tuple[Array, Array]:
         """H(X|J) and H(X|J,Y) for each pair; `features` must ascend."""
         out = np.empty((len(features), 2))
-        picks = Picks(*map(readonly, picks))
+        records = readonly(picks.data), readonly(picks.offsets), readonly(picks.code_counts)
         cuts = np.searchsorted(features, self.block_starts)
         jobs, work = [], 0
         for number in np.flatnonzero(np.diff(cuts)):
@@ -95,11 +121,8 @@ class Counter:
                 part = np.empty((len(pairs[mine]), 2))
                 if len(part):
                     chosen = local[mine].copy()
-                    count(block, chosen, *picks, against[pairs[mine]], self.layout, part)
+                    count(block, chosen, *records, against[pairs[mine]], self.layout, part)
                     out[pairs[mine]] = part
 
-        helpers = [_pool(self.threads).submit(count_share, thread) for thread in range(1, threads)]
-        count_share(0)
-        for helper in helpers:
-            helper.result()
+        in_threads(count_share, range(threads), self.threads)
         return out[:, 0], out[:, 1]

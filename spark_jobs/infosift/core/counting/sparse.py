@@ -57,7 +57,7 @@ def _drain(
 
 
 @inner_kernel
-def _code_at(j: Array, j_codes: int, position: np.uint64) -> np.uint64:
+def code_at(j: Array, j_codes: int, position: np.uint64) -> np.uint64:
     """The code at one position of `j`, a dense column as uint8."""
     if j_codes == 2:
         return np.uint64((j[position >> np.uint64(3)] >> (position & np.uint64(7))) & np.uint64(1))
@@ -91,7 +91,7 @@ def _pair_bits(
         weight, label = layout.weights[segment], layout.classes[segment]
         while entry < end and positions[entry] < segment_end:
             position = np.uint64(positions[entry])
-            cell = np.uint64(codes[entry]) << np.uint64(8) | _code_at(j, j_codes, position)
+            cell = np.uint64(codes[entry]) << np.uint64(8) | code_at(j, j_codes, position)
             if len(layout.row_weights):
                 weight = layout.row_weights[position]
             touched[np.uint64(cells)] = cell
@@ -131,7 +131,7 @@ def _binary_pair_bits(
     for segment in range(segments):
         first, segment_end, ones = entry, layout.starts[segment] + layout.sizes[segment], 0
         while entry < end and positions[entry] < segment_end:
-            ones += int64(_code_at(j, int64(2), np.uint64(positions[entry])))
+            ones += int64(code_at(j, int64(2), np.uint64(positions[entry])))
             entry += one
         both += ones * layout.weights[segment]
         without += (int64(entry - first) - ones) * layout.weights[segment]

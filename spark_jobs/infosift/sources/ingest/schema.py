@@ -21,11 +21,12 @@ from infosift.sources.ingest.scan import (
     PartFacts,
     Scanned,
 )
-from infosift.sources.names import find_label, find_name, matching
+from infosift.sources.names import find_label, find_name, folded, matching
 from infosift.sources.table.description import Column, Table, Vector
 from infosift.sources.values import classify, is_numeric
 
 _MOST_STRAY_WARNINGS = 10
+_LABEL_NAMES = ("class", "classes", "label", "target", "outcome", "y")
 
 
 def _own(parts: Iterable[PartFacts]) -> list[PartFacts]:
@@ -177,7 +178,8 @@ def build_table(reader: Reader, parts: list[PartFacts], text: set[str], folder: 
     table = Table(folder, columns, [facts.part for facts in parts], label, weight, vector)
     if table.features == 0:
         raise InputError(f"{parts[0].part.source.uri} has a label but no features.")
-    return replace(table, warnings=_unmatched(reader, table) + _stray_warnings(table, parts))
+    warnings = _rival_labels(reader, table) + _unmatched(reader, table)
+    return replace(table, warnings=warnings + _stray_warnings(table, parts))
 
 
 def _vector(reader: Reader, parts: list[PartFacts], label_position: int) -> Vector | None:
@@ -221,6 +223,19 @@ def _numbers_matching(patterns: Iterable[str], vector: Vector) -> list[int]:
                 raise InputError(f"{pattern!r} is not a valid pattern.") from None
             found.update(numbers.filter(hits).to_pylist())
     return sorted(found)
+
+
+def _rival_labels(reader: Reader, table: Table) -> list[str]:
+    """For a label that the format chose and the user did not."""
+    if reader.options.label is not None or not reader.needs_label:
+        return []
+    rivals = [name for name in table.by_name if folded(name) in _LABEL_NAMES]
+    if not rivals or table.label in rivals:
+        return []
+    return [
+        f"Took {table.label!r} as the label, but there is also a column {rivals[0]!r}. If that is "
+        "the label, name it with --label."
+    ]
 
 
 def _unmatched(reader: Reader, table: Table) -> list[str]:

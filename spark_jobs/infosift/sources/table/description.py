@@ -93,6 +93,11 @@ class Table:
     def features(self) -> int:
         return len(self.columns) - bool(self.label) + (self.vector.width if self.vector else 0)
 
+    @property
+    def candidates(self) -> int:
+        sparse = self.vector.width - len(self.vector.excluded) if self.vector else 0
+        return sum(column.is_candidate for column in self.columns) + sparse
+
     @cached_property
     def by_name(self) -> dict[str, Column]:
         return {column.name: column for column in self.columns}

@@ -21,7 +21,7 @@ def _dense(column: Column, chunks: Chunks, is_original: bool) -> pa.Array:
     if not is_text(kind) or (is_original and column.is_text):
         return whole(pa.chunked_array([chunk.cast(kind) for chunk, _ in chunks]))
     if column.is_text:
-        words = words_of(chunks)
+        words = words_of(chunks, compose=False)  # keys must still join
         return words.words.take(pa.array(words.keys, mask=words.keys == len(words.words)))
     return whole(pa.chunked_array([to_numbers(as_words(chunk), mark) for chunk, mark in chunks]))
 

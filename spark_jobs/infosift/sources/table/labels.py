@@ -7,13 +7,14 @@ import pyarrow as pa
 
 from infosift import limits
 from infosift.core.arrays import Array, slices
-from infosift.errors import InputError
+from infosift.errors import InputError, counted
 from infosift.sources.arrow import as_number, to_numpy
 from infosift.sources.table.description import Table
 from infosift.sources.table.loading import Chunks, Words, numbers_of, read_chunks, words_of
 from infosift.sources.values import classify, to_numbers
 
 UNLABELLED = -1
+_MOST_THIN_CLASSES, _ROWS_PER_CLASS = 100, 20
 _NO_CLASS = ("?", "#N/A", "<NA>", "\\N", "NaN", "nan")
 
 
@@ -53,17 +54,29 @@ def _text_classes(words: Words, is_declared: bool) -> tuple[Array, list[str]]:
 
 def _refuse_unless_classes(table: Table, distinct: int, rows: int, has_fractions: bool) -> None:
     label = f"The label {table.label!r} has {distinct:,} distinct values in {rows:,} rows"
-    is_numeric = not table.by_name[table.label].is_text
+    column = table.by_name[table.label]
     if has_fractions and (distinct > 20 or distinct > max(rows / 2, 5)):
         raise InputError(
             f"{label}, so it looks continuous. To rank features against it, bin it with "
             "--target-bins 10; if these are classes, add it to --categorical."
         )
-    advice = " If it is a quantity, bin it with --target-bins 10." if is_numeric else ""
-    if distinct > max(rows / 2, 10):
+    advice = "" if column.is_text else " If it is a quantity, bin it with --target-bins 10."
+    if distinct > max(rows / 2, 10) and (distinct == rows or not column.is_declared):
         raise InputError(f"{label}, so it looks like an id. Choose the class column.{advice}")
     if distinct > limits.MAX_CLASSES:
         raise InputError(f"{label}; the limit is {limits.MAX_CLASSES:,} classes.{advice}")
+
+
+def _refuse_a_quantity(label: str, classes: Array, count: int) -> None:
+    """Any column tells a few rows apart, so all would seem to know such a label."""
+    if count > _MOST_THIN_CLASSES:
+        usual = np.median(np.bincount(classes[classes != UNLABELLED]))
+        if usual < _ROWS_PER_CLASS:
+            raise InputError(
+                f"The label {label!r} has {count:,} distinct numbers, typically in "
+                f"{counted(int(usual), 'row')} each, so it looks like a quantity. Bin it with "
+                "--target-bins 10; if these are classes, add it to --categorical."
+            )
 
 
 def read_labels(table: Table, target_bins: int | None = None) -> Labels:
@@ -90,16 +103,16 @@ def read_labels(table: Table, target_bins: int | None = None) -> Labels:
         for some in slices(len(values)):
             classes[some] = np.searchsorted(distinct, values[some])
         classes[~present] = UNLABELLED
+        _refuse_a_quantity(table.label, classes, len(distinct))
         names = [_spell(value) for value in distinct.tolist()]
     return Labels(classes, names)
 
 
 def _binned(values: Array, present: Array, bins: int) -> Labels:
-    from infosift.core.coding.binning import QUANTILE
     from infosift.core.coding.encoding import bin_target
 
     known = values[present].astype(np.float64)
-    numbers = bin_target(known, bins, QUANTILE)
+    numbers = bin_target(known, bins)
     classes = np.full(len(values), UNLABELLED, np.int16)
     classes[present] = numbers
     spans = [known[numbers == number] for number in range(numbers.max(initial=-1) + 1)]

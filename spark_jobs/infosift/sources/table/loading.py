@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple, Self
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -132,10 +133,20 @@ def numbers_of(chunks: Chunks) -> Numbers:
     return Numbers(values, np.concatenate(masks))
 
 
-def words_of(chunks: Chunks) -> Words:
-    """Padding is ignored, and an empty word is missing."""
+def _composed(words: pa.Array) -> pa.Array:
+    """In Unicode's form NFC."""
+    if pc.all(pc.string_is_ascii(words), min_count=0).as_py():
+        return words
+    return pa.array([word and normalize("NFC", word) for word in words.to_pylist()], words.type)
+
+
+def words_of(chunks: Chunks, compose: bool = True) -> Words:
+    """Padding is ignored, and an empty word is missing. With `compose`, the Unicode forms of a
+    word are one.
+    """
     encoded = [as_words(chunk) for chunk, _ in chunks]
     spellings = trimmed(whole(pa.chunked_array([chunk.dictionary for chunk in encoded])))
+    spellings = _composed(spellings) if compose else spellings
     words = pc.unique(spellings)
     words = words.filter(pc.binary_length(words).cast(pa.bool_()))
     words = words.take(pc.array_sort_indices(words))

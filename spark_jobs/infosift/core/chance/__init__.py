@@ -1,0 +1,1 @@
+"""Telling a feature's link with the label from chance."""

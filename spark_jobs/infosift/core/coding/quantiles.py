@@ -1,0 +1,187 @@
+"""Edges for bins of equal weight, without sorting the whole column."""
+
+import numpy as np
+
+from infosift.core.arrays import Array
+from infosift.core.compiled import inner_kernel, kernel
+
+_BUCKETS = 4096
+_SORT_UP_TO = 2048
+
+
+@inner_kernel
+def insert_sorted(ascending: Array, count: int, value: float) -> None:
+    """Add `value` to the first `count` items."""
+    while count and ascending[count - 1] > value:
+        ascending[count] = ascending[count - 1]
+        count -= 1
+    ascending[count] = value
+
+
+@inner_kernel
+def few_distinct(values: Array, weights: Array, most: int, found: Array) -> int:
+    """The number of distinct values, left sorted in `found`; gives up at `most` + 1."""
+    count = 0
+    for i in range(len(values)):
+        value = values[i]
+        known = value != value or weights[i] == 0
+        for seen in range(count):
+            known |= found[seen] == value
+        if not known:
+            if count == most:
+                return most + 1
+            insert_sorted(found, count, value)
+            count += 1
+    return count
+
+
+@kernel
+def present_in_order(values: Array, weights: Array) -> Array:
+    """The rows that have a value and a weight, by ascending value."""
+    present = np.empty(len(values), np.int64)
+    count = 0
+    for i in range(len(values)):
+        present[count] = i
+        count += values[i] == values[i] and weights[i] > 0
+    present = present[:count]
+    return present[np.argsort(values[present], kind="mergesort")]
+
+
+@inner_kernel
+def _quantiles_reached(running: int, total: int, bins: int) -> int:
+    """How many of the `bins` - 1 inner quantiles lie at or below the weight `running`."""
+    # Fractional weights were rounded to huge integers; the slack keeps that from moving an edge.
+    return min((running * bins + (total >> 32)) // total, bins - 1)
+
+
+@kernel
+def _plain_edges(values: Array, weights: Array, bins: int, edges: Array) -> tuple[int, float]:
+    """Write the quantiles into `edges`. Returns how many, and the value that holds most of them
+    if it holds several, or else NaN.
+    """
+    if len(values) > _SORT_UP_TO:
+        values, weights = _coarsen(values, weights, bins)
+    order = present_in_order(values, weights)
+    total = 0
+    for row in order:
+        total += weights[row]
+    count, reached, running, below, heavy, most_hits = 0, 0, 0, np.nan, np.nan, 1
+    for at in range(len(order)):
+        value, is_last = values[order[at]], at + 1 == len(order)
+        running += weights[order[at]]
+        if not is_last and values[order[at + 1]] == value:
+            continue
+        hits = _quantiles_reached(running, total, bins) - reached
+        reached += hits
+        if hits > most_hits:
+            heavy, most_hits = value, hits
+        if hits and not is_last:
+            edges[count] = value
+            count += 1
+        elif hits and below == below and (count == 0 or edges[count - 1] != below):
+            edges[count] = below  # a quantile at the largest value gives that a bin to itself
+            count += 1
+        below = value
+    return count, heavy
+
+
+@kernel
+def _side(values: Array, weights: Array, heavy: float, sign: float) -> tuple[Array, Array]:
+    """The rows with a weight that lie below `heavy` (sign -1) or above it (sign 1)."""
+    side_values, side_weights, count = np.empty_like(values), np.empty_like(weights), 0
+    for i in range(len(values)):
+        side_values[count], side_weights[count] = values[i], weights[i]
+        count += sign * values[i] > sign * heavy and weights[i] > 0
+    return side_values[:count], side_weights[:count]
+
+
+@kernel
+def quantile_edges(values: Array, weights: Array, bins: int, edges: Array) -> int:
+    """`fit_edges` for bins of equal weight.
+
+    A value that holds several quantiles takes one bin. The values on its two sides share the other
+    bins by weight, and each side is then cut by the same rule.
+    """
+    pending = [(values, weights, bins)]
+    count = 0
+    while len(pending):
+        some, own_weights, own_bins = pending.pop()
+        distinct = few_distinct(some, own_weights, own_bins, edges[count:])
+        if distinct <= own_bins:
+            count += max(distinct - 1, 0)
+            continue
+        found, heavy = _plain_edges(some, own_weights, own_bins, edges[count:])
+        if heavy != heavy:
+            count += found
+            continue
+        low, low_weights = _side(some, own_weights, heavy, -1.0)
+        high, high_weights = _side(some, own_weights, heavy, 1.0)
+        low_bins = own_bins - 1 if len(low) else 0
+        if len(low) and len(high):
+            below = low_weights.sum()
+            halves = _quantiles_reached(below, below + high_weights.sum(), 2 * (own_bins - 1))
+            low_bins = min(max((halves + 1) // 2, 1), own_bins - 2)
+        if len(low):
+            edges[count] = low.max()
+            count += 1
+            pending.append((low, low_weights, low_bins))
+        if len(high):
+            edges[count] = heavy
+            count += 1
+            pending.append((high, high_weights, own_bins - 1 - low_bins))
+    for at in range(1, count):
+        insert_sorted(edges, at, edges[at])
+    return count
+
+
+@kernel
+def _bucket_scale(values: Array) -> tuple[float, float]:
+    """A range that most values lie in. It affects speed only."""
+    sample = values[:: len(values) // 512]
+    finite = np.isfinite(sample).astype(np.int64)
+    order = present_in_order(sample.copy(), finite)
+    if len(order) == 0:
+        return 0.0, 1.0
+    low, high = sample[order[len(order) // 100]], sample[order[-1 - len(order) // 100]]
+    scale = (_BUCKETS - 2) / (high - low)
+    return low, scale if 0 < scale < np.inf else 1.0
+
+
+@kernel
+def _coarsen(values: Array, weights: Array, bins: int) -> tuple[Array, Array]:
+    """A short column with the same quantiles: each stretch that holds none becomes one row."""
+    low, scale = _bucket_scale(values)
+    buckets = np.empty(len(values), np.uint16)
+    for i in range(len(values)):
+        place = min(max((values[i] - low) * scale + 1.0, 0.0), _BUCKETS - 1.0)
+        buckets[i] = np.int32(place) if values[i] == values[i] and weights[i] > 0 else _BUCKETS
+    mass = np.zeros(_BUCKETS + 1, np.int64)
+    least, most = np.full(_BUCKETS + 1, np.inf), np.full(_BUCKETS + 1, -np.inf)
+    for i in range(len(values)):
+        bucket = buckets[i]
+        mass[bucket] += weights[i]
+        least[bucket] = min(least[bucket], values[i])
+        most[bucket] = max(most[bucket], values[i])
+
+    kept_values = np.empty(len(values) + _BUCKETS)
+    kept_weights = np.empty(len(values) + _BUCKETS, np.int64)
+    opened = np.zeros(_BUCKETS + 1, np.bool_)
+    total, running, count, merging = mass[:_BUCKETS].sum(), 0, 0, False
+    row_of = np.empty(_BUCKETS, np.int64)
+    for bucket in range(_BUCKETS):
+        if mass[bucket]:
+            before = _quantiles_reached(running, total, bins)
+            running += mass[bucket]
+            opened[bucket] = _quantiles_reached(running, total, bins) > before
+            if opened[bucket] or not merging:
+                kept_weights[count] = 0
+                count += 1
+            kept_values[count - 1] = least[bucket] if opened[bucket] else most[bucket]
+            kept_weights[count - 1] += mass[bucket]
+            row_of[bucket], merging = count - 1, not opened[bucket]
+    for i in range(len(values)):
+        if opened[buckets[i]] and values[i] != least[buckets[i]]:
+            kept_values[count], kept_weights[count] = values[i], weights[i]
+            kept_weights[row_of[buckets[i]]] -= weights[i]
+            count += 1
+    return kept_values[:count], kept_weights[:count]

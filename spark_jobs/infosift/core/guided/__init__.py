@@ -1,0 +1,1 @@
+"""The criterion `guided`: counting proposes candidates, and two small models decide."""

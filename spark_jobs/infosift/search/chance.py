@@ -1,0 +1,71 @@
+"""Which picks chance would explain, and the picks of `k: auto`. These run on the shards."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from infosift.core.chance.evidence import Evidence
+from infosift.core.counting.measures import Counter
+from infosift.core.criteria import TIE
+from infosift.engines.base import Shared
+from infosift.records.picks import Pick
+from infosift.search.shard import Worker
+
+# Testing every pair of picks would cost as much as the search. These find most partners.
+_FIRST_PICKS, _NEIGHBOURS = 8, 2
+
+
+@dataclass(frozen=True)
+class ChanceTests:
+    witnesses: Shared  # the layout of the rows that count as evidence
+    candidates: int
+
+    def _evidence(self, worker: Worker) -> Evidence:
+        def make() -> Evidence:
+            own = worker.search.counter
+            counter = Counter(own.blocks, self.witnesses.value, own.threads)
+            return Evidence(counter, worker.stored("label_cuts"), self.candidates)
+
+        return worker.kept("evidence", make)
+
+    def p_values(self, picks: list[Pick], given_all: bool, worker: Worker) -> dict[int, float]:
+        """By rank. `given_all` tests each pick given every earlier one, as `k: auto` did."""
+        found = {}
+        for rank, pick in enumerate(picks):
+            if worker.holds(pick.block):
+                ends = (rank if given_all else _FIRST_PICKS, len(picks))
+                near = range(max(rank - _NEIGHBOURS, 0), min(rank + _NEIGHBOURS + 1, len(picks)))
+                others = {*range(min(ends)), *near} - {rank}
+                slot = worker.slot_of(pick.block, pick.slot)
+                log_p = self._evidence(worker).p_value(slot, worker.search.picks, rank, others)
+                found[rank] = math.exp(log_p)
+        return found
+
+    def adds(self, places: list[tuple[int, int]], worker: Worker) -> dict[int, bool]:
+        """Whether each (block, slot) that the criterion offers says something new."""
+        evidence, picks = self._evidence(worker), worker.search.picks
+        return {
+            at: evidence.adds(worker.slot_of(block, slot), picks, is_first_offer=len(places) == 1)
+            for at, (block, slot) in enumerate(places)
+            if worker.holds(block)
+        }
+
+    def offer(self, worker: Worker) -> tuple[list[Pick], int]:
+        """The shard's best among the features that say something new."""
+        search, evidence = worker.search, self._evidence(worker)
+        failed: set[int] = worker.kept("explained", set)
+        slots = evidence.promising(search.picks)
+        scores, bar, found = search.scores(slots), -np.inf, []
+        for at in np.argsort(-scores, kind="stable").tolist():
+            slot = int(slots[at])
+            if scores[at] <= bar:
+                break
+            if slot in failed:
+                continue
+            if evidence.adds(slot, search.picks, is_first_offer=False):
+                found.append(worker.located(search.describe(slot, scores[at])))
+                bar = max(bar, scores[at] - 2 * TIE)
+            elif evidence.is_relevant(slot):  # the pick that explains it away will stay
+                failed.add(slot)
+        return found, search.pairs_counted
