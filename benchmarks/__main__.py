@@ -4,7 +4,7 @@ import argparse
 import platform
 from pathlib import Path
 
-from benchmarks import chance, harness, paper, peers, quality, scaling, targets
+from benchmarks import chance, harness, intervals, paper, peers, quality, scaling, svm, targets
 from infosift import warm_up
 from infosift.engines.base import available_cores
 
@@ -12,6 +12,8 @@ BENCHMARKS = {
     "quality": quality.compare,
     "guided": quality.at_scale,
     "chance": chance.false_alarms,
+    "intervals": intervals.coverage,
+    "svm": svm.compare,
     "counting": targets.counting,
     "pruning": targets.pruning,
     "ingest": targets.ingest,
@@ -24,7 +26,7 @@ BENCHMARKS = {
     "memory": scaling.driver_memory,
     "cores": scaling.sequential_against_distributed,
 }
-QUICK = [name for name in BENCHMARKS if name not in ("memory", "cores")]
+QUICK = [name for name in BENCHMARKS if name not in ("memory", "cores", "svm")]
 
 
 def main() -> None:

@@ -72,10 +72,15 @@ def _measure(path: Path, methods: dict[str, Callable[[Array, Array], Array]]) ->
     return found.assign(error=found.error / found.error.iloc[0])
 
 
-def compare(options: argparse.Namespace) -> None:
-    paths = [p for p in sorted(options.quality.glob("*.parquet")) if "_by_" not in p.stem]
+def tables_in(folder: Path) -> list[Path]:
+    paths = [path for path in sorted(folder.glob("*.parquet")) if "_by_" not in path.stem]
     if not paths:
-        report("Quality of the picks", f"skipped: no tables in {options.quality}")
+        report("Public tables", f"skipped: there are none in {folder}")
+    return paths
+
+
+def compare(options: argparse.Namespace) -> None:
+    if not (paths := tables_in(options.quality)):
         return
     methods: dict[str, Callable[[Array, Array], Array]]
     methods = {"gain": _by_gain, "elimination": _by_elimination}

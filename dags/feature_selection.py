@@ -1,7 +1,7 @@
 """
 ### Feature selection
 
-Picks the columns that say most about the label and repeat each other least, checks them with two
+Picks the columns that say most about the label and repeat each other least, checks them with
 MLlib models, and publishes them to `latest.json` in the pipeline's output folder.
 
 **Results.** The ranking is in the log of `publish`. The **Report** button on that task's
@@ -11,7 +11,7 @@ MLlib models, and publishes them to `latest.json` in the pipeline's output folde
 `latest.json` alone unless you switch on `publish_experiment`.
 
 **Dates.** `{date}` in the input is the run's logical date in UTC, or the day it was triggered if it
-has none. An older date never replaces a newer `latest.json`.
+has none. An older date replaces a newer `latest.json` only if that then fails the gate.
 
 | A task failed with | Do this |
 |---|---|

@@ -12,7 +12,7 @@ import pytest
 from infosift.cli.main import main
 from infosift.engines.threads import ThreadEngine
 from infosift.runs import launcher
-from infosift.runs.catalogue import MODELS, REDUNDANCY, SUBMITTED
+from infosift.runs.catalogue import MODELS, REDUNDANCY, SUBMITTED, models_of
 from infosift.runs.plan import Plan
 from infosift.runs.run import Run
 from infosift.runs.select import select, throwaway_folder
@@ -95,6 +95,16 @@ def planted(seed, useful, rows=4000, rare=False):
     return matrix.round(3), (risk > np.quantile(risk, 0.97 if rare else 0.5)).astype(int)
 
 
+def patients(count=60, visits=30):
+    """Each has a label and a fingerprint of twelve traits, which says nothing about another's."""
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.normal(size=(count, 12)).round(3)).add_prefix("trait")
+    frame = frame.assign(patient=[f"{n:03}" for n in range(count)], y=np.arange(count) % 2)
+    return (
+        frame.loc[frame.index.repeat(visits)].sample(frac=1, random_state=0).reset_index(drop=True)
+    )
+
+
 def warning_with(selection, words):
     (found,) = (warning for warning in selection["warnings"] if words in warning)
     return found
@@ -134,7 +144,8 @@ def run_stages(run, engine=None, until="redundancy"):
     worked = []
     with ThreadEngine() as own:
         run.save()
-        for stage in STAGES[: STAGES.index(until) + 1]:
+        unused = MODELS.keys() - run.settings.evaluation.models
+        for stage in [name for name in STAGES[: STAGES.index(until) + 1] if name not in unused]:
             for number in (
                 range(1, run.settings.selection.rounds + 1) if stage == "redundancy" else [None]
             ):
@@ -148,7 +159,15 @@ def publish_with_auc(run, auc):
     """Publishes after real selection stages, with the evaluation's outcome given."""
     run_stages(run)
     count = len(run.summary(REDUNDANCY)["selected"])
-    for model, stage in MODELS.items():
-        result = {"model": model, "features": count, "auc": auc, "train_seconds": 0.1}
-        run.begin(stage).commit({"results": [result | {"all_features": False}], "notes": []})
+    measure = "r2" if run.settings.input.target_bins else "auc"
+    for stage in models_of(run.settings):
+        result = {
+            "model": stage.name,
+            "features": count,
+            "train_seconds": 0.1,
+            "all_features": False,
+        }
+        result |= {measure + end: auc for end in ("", "_low", "_high")}
+        result |= {f"rmse{end}": 1 for end in ("", "_low", "_high") if measure == "r2"}
+        run.begin(stage).commit({"results": [result], "notes": []})
     return publish.run(run)

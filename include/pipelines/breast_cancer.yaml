@@ -5,7 +5,7 @@ input:
   label: diagnosis
 selection:
   k: 10
-  criterion: mrmr
+  criterion: mrmr  # the paper's formula; choose guided when the features are for a model
 evaluation:
   thresholds: [2, 5]
 publish:

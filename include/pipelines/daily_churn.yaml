@@ -7,7 +7,7 @@ input:
   label: churned
 selection:
   k: 5
-  criterion: jmi
+  criterion: jmi  # quick, and sees pairs; guided takes longer and usually gives better models
 validation:
   suite: daily_churn
 evaluation:

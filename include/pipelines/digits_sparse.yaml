@@ -4,6 +4,6 @@ input:
   path: ${INFOSIFT_HOME}/examples/digits.libsvm
 selection:
   k: 25
-  criterion: jmi
+  criterion: jmi  # guided also takes sparse input, and usually gives better models
 balance:
   method: ros

@@ -12,6 +12,7 @@ from infosift.settings.models import Settings
 from infosift_airflow.tasks import running, say
 
 REPORT_KEY = "report"
+_EVENT_KEYS = ("logical_date", "folder", "features", "auc", "r2", "changes")
 
 
 def selection_asset(pipeline_name: str) -> Asset:
@@ -58,10 +59,9 @@ class PublishOperator(BaseOperator):
             if outcome.status == "rejected":
                 say(self, f"rejected: {outcome.message}")
                 raise AirflowFailException(outcome.message)
-            if outcome.status == "published":
+            if latest := outcome.switched_to:
                 extra: dict[str, Any] = {
-                    key: dict(record)[key]
-                    for key in ("logical_date", "folder", "features", "auc", "changes")
+                    key: value for key, value in latest.items() if key in _EVENT_KEYS
                 }
                 context["outlet_events"][self._alias].add(
                     selection_asset(self.settings.name), extra

@@ -11,7 +11,7 @@ from airflow.sdk.exceptions import AirflowException, AirflowNotFoundException
 from infosift.errors import InputError
 from infosift.host.home import shipped
 from infosift.host.processes import stop
-from infosift.runs.catalogue import MODELS, REDUNDANCY, SUBMITTED
+from infosift.runs.catalogue import REDUNDANCY, SUBMITTED, models_of
 from infosift.runs.launcher import failure_uri, has_work
 from infosift.runs.run import Run
 from infosift.settings.models import Settings
@@ -124,6 +124,6 @@ def redundancy_group(settings: Settings) -> TaskGroup:
 
 def evaluate_group(settings: Settings) -> TaskGroup:
     with TaskGroup("evaluate", tooltip="MLlib models on the hold-out") as group:
-        for model in MODELS:
-            StageOperator(settings=settings, stage=model)
+        for model in models_of(settings):
+            StageOperator(settings=settings, stage=model.name)
     return group

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
@@ -14,11 +13,11 @@ from infosift.cli.embedded.spark import spark_environment
 from infosift.engines.spark import SparkEngine
 from infosift.errors import InputError
 from infosift.host.processes import supervised
-from infosift.publishing.history import History
 from infosift.runs.results import evaluation_of, selection_of
 from infosift.store import files
 from tests.cluster.services import QUICK_JVM, stage_processes, wait_for
 from tests.helpers import customers, new_run, rank, run_stages, write_csv, write_libsvm
+from tests.store.locking import CHECKS, check_the_latest_date_wins
 
 pytestmark = pytest.mark.cluster
 
@@ -157,12 +156,10 @@ def test_sparse_and_parquet_input_on_hdfs(tmp_path, hdfs):
         )
 
 
-def test_the_latest_date_wins_a_publishing_race(hdfs):
-    history = History(f"{hdfs.uri}/out/race")
-    records = [
-        {"format_version": 1, "logical_date": f"2026-01-{day:02}", "run_folder": f"runs/{day}"}
-        for day in (12, *range(1, 12))
-    ]
-    with ThreadPoolExecutor(12) as pool:
-        list(pool.map(history.publish, records))
-    assert history.latest()["logical_date"] == "2026-01-12"
+def test_the_latest_date_wins_a_publishing_race(hdfs, data):
+    check_the_latest_date_wins(data[0], f"{hdfs.uri}/out/race")
+
+
+@pytest.mark.parametrize("check", CHECKS)
+def test_taking_over_a_lock(hdfs, monkeypatch, check):
+    check(f"{hdfs.uri}/locks", monkeypatch)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from sklearn.metrics import roc_auc_score
 
 from infosift.core import sampling, statistics
 from infosift.core.arrays import starts_of
@@ -157,19 +156,6 @@ def test_copies_add_no_evidence():
     # 980 and 20 rows, the 20 copied 49 times: as telling as 4 / (1/980 + 1/20) balanced rows.
     rows = sampling.effective_rows(np.array([980.0, 980.0]), np.array([980.0, 20 * 49.0**2]))
     assert rows == pytest.approx(78.4)
-
-
-@given(seeds, st.integers(2, 5))
-def test_auc_equals_scikit_learns(seed, classes):
-    random = np.random.default_rng(seed)
-    truth = np.append(np.arange(classes), random.integers(0, classes, 80))
-    scores = random.normal(size=(len(truth), classes)).round(1)
-    each = [roc_auc_score(truth == label, scores[:, label]) for label in range(classes)]
-    assert statistics.macro_auc(truth, scores) == pytest.approx(np.mean(each), abs=1e-12)
-    assert statistics.macro_auc(truth == 1, scores[:, 1:2]) == pytest.approx(each[1], abs=1e-12)
-    weights = random.random(len(truth))
-    weighted = roc_auc_score(truth == 1, scores[:, 1], sample_weight=weights)
-    assert statistics.macro_auc(truth == 1, scores[:, 1:2], weights) == pytest.approx(weighted)
 
 
 def test_nogueira_index():

@@ -83,24 +83,23 @@ def test_an_older_date_is_recorded_but_does_not_replace(publish, out):
     assert publish(4).record["changes"]["since"] == "2026-01-03"
 
 
-def test_an_older_date_cannot_slip_in_during_a_race(out, monkeypatch):
-    history, read, has_read = History(str(out)), History.latest, threading.Event()
+def test_the_gate_and_the_switch_share_one_lock(publish, out, monkeypatch):
+    read, has_read = History.around, threading.Event()
 
-    def slow_read(self):
-        found = read(self)
+    def slow_read(self, record):
+        found = read(self, record)
         if not has_read.is_set():
             has_read.set()
-            time.sleep(0.5)  # without the lock, the later date would publish now and be overwritten
+            time.sleep(2)  # without the lock, the later date would pass unchecked meanwhile
         return found
 
-    monkeypatch.setattr(History, "latest", slow_read)
-    records = [publication(f"2026-01-0{day}", str(day)) for day in (1, 2)]
+    monkeypatch.setattr(History, "around", slow_read)
     with ThreadPoolExecutor(1) as pool:
-        earlier = pool.submit(history.publish, records[0])
+        earlier = pool.submit(publish, 1)
         has_read.wait()
-        assert history.publish(records[1])
-    assert earlier.result()
-    assert latest(out)["logical_date"] == "2026-01-02"
+        assert publish(2, 0.7, publish__max_auc_drop=0.05).status == "rejected"
+    assert earlier.result().status == "published"
+    assert latest(out)["logical_date"] == "2026-01-01"
 
 
 def test_an_experiment_publishes_nothing(tmp_path, out):
@@ -215,8 +214,8 @@ def test_the_previous_run_is_found_among_many_in_a_day(out):
             f"2026-01-01T{minute // 60:02}:{minute % 60:02}:00+00:00",
             f"2026-01-01-{99 - minute}",
         )
-        history.publish(publication(when, folder))
-    earlier = history.up_to({"logical_date": "2026-01-02", "folder": "new"})
+        history.add(publication(when, folder))
+    earlier = history.around(publication("2026-01-02", "new"))
     assert earlier[-1]["logical_date"] == "2026-01-01T01:09:00+00:00"
 
 

@@ -135,7 +135,10 @@ def among(old, new):
 def test_pipeline_keys_and_their_defaults():
     old = OFFERED["settings"]
     assert among(old, Settings(**old).model_dump(mode="json")) == old
-    assert among(old, Settings(input={"path": "t.csv"}).model_dump(mode="json")) == old
+    # These gave an underfitted SVM and a curve of one point; unset, they now suit the data.
+    corrected = old["evaluation"] | dict.fromkeys(("regularisation", "step", "thresholds"))
+    defaults = Settings(input={"path": "t.csv"}).model_dump(mode="json")
+    assert among(old, defaults) == old | {"evaluation": corrected}
 
 
 def test_estimator_arguments_and_their_defaults(spark):

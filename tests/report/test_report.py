@@ -16,18 +16,28 @@ def selection(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("aucs", "answer"),
+    ("gaps", "answers"),
     [
-        ({1: 0.8, 2: 0.897, 3: 0.9, 7: 0.9}, "2 are enough the fewest tried"),
-        ({1: 0.8, 3: 0.9, 7: 0.95}, "3 or more are needed: all features score higher"),
-        ({1: 0.8, 3: 0.9}, "3 or more may be needed"),
-        ({3: 0.9, 7: 0.9}, "3 are enough no smaller set was tried"),
+        (
+            {1: (-0.2, -0.1), 2: (-0.004, 0.002), 7: (-0.004, 0.006)},
+            ["No measurable difference", "2 are enough"],
+        ),
+        ({1: (-0.2, -0.1), 7: (0.02, 0.08)}, ["All features do better", "More than 1 is needed"]),
+        ({2: (-0.04, 0.04), 7: (-0.05, 0.03)}, ["Too few rows to tell"] * 2),
+        ({7: (-0.05, -0.01)}, ["Better than all features", "No smaller set was tried"]),
     ],
 )
-def test_how_many_are_enough(selection, aucs, answer):
-    results = [
-        {"model": "nb", "features": n, "auc": auc, "train_seconds": 1, "all_features": n == 7}
-        for n, auc in aucs.items()
-    ]
+def test_the_report_claims_only_what_the_intervals_allow(selection, gaps, answers):
+    results = []
+    for n in sorted([3, *gaps]):
+        result = {"model": "nb", "features": n, "train_seconds": 1, "all_features": n == 7}
+        results.append(result | {"auc": 0.9, "auc_low": 0.85, "auc_high": 0.94})
+        if n in gaps:
+            results[-1]["against_picks"] = {
+                "difference": sum(gaps[n]) / 2,
+                "low": gaps[n][0],
+                "high": gaps[n][1],
+            }
     page = render(selection, Settings(input={"path": "t.csv"}), {"results": results, "notes": []})
-    assert answer in re.sub(r"<[^>]+>", " ", page)
+    assert re.findall(r'class="card"><b>(.*?)</b>', page) == ["0.900", *answers]
+    assert "95% interval 0.850 to 0.940" in page

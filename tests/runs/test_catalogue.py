@@ -13,7 +13,7 @@ from infosift.settings.models import Settings
 from infosift.stages import publish
 from tests.helpers import customers, new_run, publish_with_auc, run_stages, write_csv
 
-SCORING = ["svm", "nb"]
+SCORING = ["svm", "nb", "trees"]
 FROM_REDUNDANCY = ["redundancy", *SCORING, "reduce"]
 FROM_COLUMNAR = ["columnar", "relevance", *FROM_REDUNDANCY]
 FROM_BALANCE = ["balance", *FROM_COLUMNAR]
@@ -36,16 +36,18 @@ CHANGES = (
     | group("validation", ["validate"], min_rows=3, max_missing_share=1, suite="{data}")
     | group("validation", ["validate"], max_unlabelled_share=1, min_usable_features=2)
     | group("balance", FROM_BALANCE, method="none", ratio=0.5, holdout=0.3, seed=1)
+    | group("balance", EVERYTHING, holdout_group="city", holdout_time="age")
     | group("selection", FROM_COLUMNAR, bins=4, binning="width")
     | group("selection", FROM_REDUNDANCY, k=3, max_k=5, criterion="jmi", keep="age")
     | group("selection", FROM_REDUNDANCY, beta=2, gamma=2, stability=2)
     | group("selection", [], lazy=False, rounds=3)
-    | group("evaluation", SCORING, thresholds=[2], max_baseline_features=1)
+    | group("evaluation", SCORING, thresholds=[2], max_baseline_features=1, max_training_rows=100)
+    | group("evaluation", [], models="nb")
     | group("evaluation", ["svm"], svm="linear-svc", step=2, batch_fraction=0.5, iterations=3)
     | group("evaluation", ["svm"], regularisation=3, max_svm_classes=3)
     | group("evaluation", ["nb"], smoothing=2)
     | group("publish", EVERYTHING, keys="age")
-    | group("publish", [], min_auc=0.6, max_auc_drop=0.1, reduced=True)
+    | group("publish", [], min_auc=0.6, max_auc_drop=0.1, reduced=True, min_r2=0, max_r2_drop=1)
     | group("spark", [], connection="c", driver_memory="1g", executor_memory="1g", executors=2)
     | group("spark", [], executor_cores=2, py_files="a.py", conf={"a": "b"})
     | group("schedule", [], cron="0 2 * * *", asset="s3://a/b", start="2026-01-02", catchup=True)
@@ -58,7 +60,7 @@ CHANGES = (
 def finished_run(folder):
     write_csv(customers(), folder / "copy.csv")
     path = write_csv(customers(), folder / "t.csv")
-    run = new_run(path, folder / "out", schedule__start="2026-01-01")
+    run = new_run(path, folder / "out", schedule__start="2026-01-01", evaluation__models=SCORING)
     publish_with_auc(run, 0.9)
     with ThreadEngine() as engine:
         launcher.run_stage(run, "reduce", engine)

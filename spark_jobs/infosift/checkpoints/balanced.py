@@ -23,6 +23,7 @@ class Balanced:
     per position       order, the source row
     with row weights   held_out_weights, per held-out row; and per position: repeats, the weights if
                        they are whole numbers; witnesses, the rows that tests against chance use
+    by group or time   folds, per position; by group also held_out_groups, per held-out row
     """
 
     folder: str

@@ -116,6 +116,15 @@ def thinned(classes: Array, weights: Array, seed: int) -> Array:
     return kept
 
 
+def fair_share(sizes: Array, budget: int) -> int:
+    """The most rows per class. Small classes stay whole, since their rows say most."""
+    for at, size in enumerate(np.sort(sizes).tolist()):
+        if size * (len(sizes) - at) > budget:
+            return max(budget // (len(sizes) - at), 1)
+        budget -= size
+    return int(sizes.max())
+
+
 def shuffled_sample(rows: Array, count: int, seed: int) -> Array:
     """`count` of the rows, in random order."""
     some = _some_of(rows, count, seed, _GUIDE)

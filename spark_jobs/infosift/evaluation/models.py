@@ -1,101 +1,101 @@
 """What MLlib's models share. Tasks write rows for the JVM to parse, so no Python runs per row."""
 
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from infosift.core.arrays import Array
-from infosift.engines.base import Engine
+from infosift.evaluation.examples import CodedRows, Examples
 from infosift.settings.models import Evaluation
-from infosift.sources.arrow import to_numpy
 from infosift.store import files
 
 ROWS_PER_WRITE = 1 << 16
 
-
-@dataclass(frozen=True)
-class TrainingRows:
-    indicators: pa.LargeListArray
-    width: int
-    classes: Array
-    weights: Array  # float64; 1 per row or copy on average
+Fitted = TypeVar("Fitted")
+Recoding = tuple[Array, Array]  # per indicator: a slot of the vector, and its value there
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """Raw scores are indicators × coefficients + intercepts."""
+class Problem:
+    rows: CodedRows
+    options: Evaluation
+    classes: int  # 0 for a numeric label
+    seed: int
 
-    coefficients: Array  # (indicators, scores)
-    intercepts: Array
-    is_likelihood: bool
-    seconds: float
-
-    def scores(self, indicators: pa.LargeListArray) -> Array:
-        """One column per class; a single one, for class 1, if there are two classes."""
-        from scipy.sparse import csr_array
-        from scipy.special import logsumexp
-
-        columns, starts = to_numpy(indicators.values)[0], to_numpy(indicators.offsets)[0]
-        shape = (len(indicators), len(self.coefficients))
-        rows = csr_array((np.ones(len(columns)), columns, starts), shape)
-        raw: Array = rows @ self.coefficients + self.intercepts
-        if not self.is_likelihood:
-            return raw
-        if raw.shape[1] == 2:
-            return raw[:, 1:] - raw[:, :1]
-        # Log odds against the rest. A probability would round to 1 and tie.
-        odds: Array = raw - logsumexp(raw, axis=1, keepdims=True)
-        best = (np.arange(len(raw)), raw.argmax(axis=1))
-        odds[best] = -np.inf
-        odds -= np.log1p(-np.exp(odds))
-        top, raw[best] = raw[best], -np.inf
-        odds[best] = top - logsumexp(raw, axis=1)
-        return odds
+    @property
+    def positives(self) -> list[int]:
+        """The classes that get a score."""
+        return [1] if self.classes == 2 else list(range(self.classes))
 
 
 class Model(ABC):
-    def __init__(self, options: Evaluation, classes: int) -> None:
-        self.options = options
-        self.positives = [1] if classes == 2 else list(range(classes))
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.rows, self.options = problem, problem.rows, problem.options
+        self.seconds = 0.0  # that MLlib has trained for
+        self._is_warm = False
 
     @abstractmethod
-    def write(self, rows: TrainingRows, folder: str, number: int) -> None:
-        """In a task: store one part's rows."""
+    def scores(self, features: int, folder: str) -> Array:
+        """Train on the top `features`, and score the held-out rows: a column per class, or one for
+        class 1 of two, or the predicted value. `folder` is for temporary files.
+        """
 
-    @abstractmethod
-    def fit(self, engine: Engine, folder: str, width: int, warm_up: bool) -> Fitted:
-        """On the driver. With `warm_up`, load MLlib's classes before the clock starts."""
+    def timed(self, fit: Callable[[], Fitted], warm_up: Callable[[], object]) -> Fitted:
+        """The first call also runs `warm_up`, to load MLlib's classes before the clock starts."""
+        if not self._is_warm:
+            self._is_warm = True
+            warm_up()
+        started = time.perf_counter()
+        fitted = fit()
+        self.seconds += time.perf_counter() - started
+        return fitted
 
+    def linear_scores(self, features: int, coefficients: Array, intercepts: Array) -> Array:
+        """`coefficients` is (indicators, scores)."""
+        parts = self.rows.map(partial(_times, coefficients), features, held_out=True)
+        return np.concatenate(parts) + intercepts
 
-class FrameModel(Model):
-    def write(self, rows: TrainingRows, folder: str, number: int) -> None:
-        count, listed = len(rows.classes), rows.indicators
-        vectors = pa.StructArray.from_arrays(
-            [
-                pa.array(np.zeros(count, np.int8)),
-                pa.array(np.full(count, rows.width, np.int32)),
-                listed,
-                pa.LargeListArray.from_arrays(listed.offsets, np.ones(len(listed.values))),
-            ],
-            ["type", "size", "indices", "values"],
-        )
-        columns = {
-            "class": rows.classes.astype(np.float64),
-            "weight": rows.weights,
-            "features": vectors,
-        }
-        sink = pa.BufferOutputStream()
-        pq.write_table(pa.table(columns), sink, row_group_size=ROWS_PER_WRITE)
-        files.write_bytes(f"{folder}/part-{number:05}.parquet", sink.getvalue())
-
-    def frame(self, engine: Engine, folder: str) -> Any:
+    def frame(
+        self, features: int, folder: str, recoding: Recoding | None = None, held_out: bool = False
+    ) -> Any:
+        """A DataFrame of row, label, weight and features, which are indicators unless recoded."""
         from pyspark.ml.linalg import VectorUDT
-        from pyspark.sql.types import DoubleType, StructType
+        from pyspark.sql.types import StructType
 
-        schema = StructType().add("class", DoubleType()).add("weight", DoubleType())
-        reader = engine.session().read.schema(schema.add("features", VectorUDT()))
+        width = features if recoding else self.rows.width(features)
+        self.rows.map(partial(_write_frame, folder, width, recoding), features, held_out)
+        schema = StructType().add("row", "long").add("label", "double").add("weight", "double")
+        reader = self.rows.engine.session().read.schema(schema.add("features", VectorUDT()))
         return reader.parquet(files.hadoop_pattern(folder))
+
+
+def _times(coefficients: Array, examples: Examples) -> Array:
+    return examples.matrix() @ coefficients
+
+
+def _write_frame(folder: str, width: int, recoding: Recoding | None, examples: Examples) -> None:
+    count, found = len(examples.targets), examples.indicators
+    slots, values = (part[found] for part in recoding) if recoding else (found, np.ones(len(found)))
+    vectors = pa.StructArray.from_arrays(
+        [
+            pa.array(np.zeros(count, np.int8)),
+            pa.array(np.full(count, width, np.int32)),
+            examples.listed(slots),
+            examples.listed(values),
+        ],
+        ["type", "size", "indices", "values"],
+    )
+    columns = {"row": np.arange(count) + (examples.number << 32), "label": examples.targets}
+    table, sink = (
+        pa.table(columns | {"weight": examples.weights, "features": vectors}),
+        pa.BufferOutputStream(),
+    )
+    pq.write_table(table, sink, row_group_size=ROWS_PER_WRITE)
+    files.write_bytes(f"{folder}/part-{examples.number:05}.parquet", sink.getvalue())

@@ -6,16 +6,18 @@ category that training never saw.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
-import pyarrow as pa
 
 from infosift.checkpoints.blocks import blocks_of
 from infosift.core.arrays import Array, expand_ranges, starts_of
 from infosift.core.coding.sparse_encoding import encode_by_column, stable_order
+from infosift.core.guided.screen import orders_of
 from infosift.records.summaries import CodeRule, ColumnarSummary
 from infosift.sources.table.description import Part, Table
-from infosift.sources.table.loading import Chunks, numbers_of, read_chunks, read_entries, words_of
+from infosift.sources.table.loading import Chunks, ColumnReader, numbers_of, read_entries, words_of
 from infosift.store import files
 from infosift.store.checkpoint import Manifest
 from infosift.store.typed import as_type
@@ -30,14 +32,24 @@ class Codebook:
     edges: Array
     edge_starts: Array
     rules: dict[int, CodeRule]  # by index
+    zero_bins: Array  # of sparse features, whose codes put that bin first; 0 for the others
 
-    @property
+    @cached_property
     def first_indicators(self) -> Array:
         return starts_of(self.code_counts)
 
+    def ordinals(self) -> tuple[Array, Array]:
+        """Per indicator: its feature's rank, and a number that is in the order of the values."""
+        ranks = np.repeat(np.arange(len(self.index), dtype=np.int32), self.code_counts)
+        codes, zero_bins = (
+            np.arange(len(ranks)) - self.first_indicators[ranks],
+            self.zero_bins[ranks],
+        )
+        return ranks, (codes - ((codes > 0) & (codes <= zero_bins)) - zero_bins).astype(np.float64)
+
 
 def load_codebook(
-    columnar: Manifest[ColumnarSummary], picked: list[int], with_all: bool
+    columnar: Manifest[ColumnarSummary], table: Table, picked: list[int], with_all: bool
 ) -> Codebook:
     """The picks first; then, `with_all`, every other usable feature by index."""
     found = []
@@ -60,57 +72,69 @@ def load_codebook(
         if int(key) in wanted
     }
     edges = edges[expand_ranges(starts_of(counts)[order], counts[order])]
-    return Codebook(index[order], code_counts[order], edges, starts_of(counts[order]), rules)
+    index, counts = index[order], counts[order]
+    zero_bins = orders_of(edges, counts).zero_bins * np.array(
+        [i not in table.by_index for i in index.tolist()]
+    )
+    return Codebook(index, code_counts[order], edges, starts_of(counts), rules, zero_bins)
 
 
-def _dense_codes(chunks: Chunks, edges: Array, rule: CodeRule) -> Array:
+def _dense_codes(chunks: Chunks, rows: Array, edges: Array, rule: CodeRule) -> Array:
     """Codes beyond the feature's count have no indicator."""
     if "words" in rule:
         words, kept = words_of(chunks), {word: code for code, word in enumerate(rule["words"])}
         other = len(kept) if rule["pooled"] else 256
         table = [kept.get(word, other) for word in words.words.to_pylist()]
-        return np.array([*table, len(kept) + rule["pooled"]])[words.keys]
+        return np.array([*table, len(kept) + rule["pooled"]])[words.keys[rows]]
     numbers = numbers_of(chunks)
     if "edges" in rule and numbers.values.dtype.kind != "f":
         edges = np.array(rule["edges"])
-    return np.where(numbers.is_present(), np.searchsorted(edges, numbers.values), len(edges) + 1)
+    codes = np.searchsorted(edges, numbers.values[rows])
+    return np.where(numbers.is_present()[rows], codes, len(edges) + 1)
 
 
 def indicators(
-    table: Table, part: Part, book: Codebook, features: int, rows: Array
-) -> pa.LargeListArray:
-    """For the given rows of a part, the ascending indicators of the first `features` features."""
-    first, index = book.first_indicators, book.index[:features]
-    dense = {
-        rank: table.by_index[i].name for rank, i in enumerate(index.tolist()) if i in table.by_index
-    }
-    chunks = read_chunks(table.folder, [part], list(dense.values())) if dense else {}
-    places, numbers = [], []
-    for rank, name in dense.items():
-        edges = book.edges[book.edge_starts[rank] : book.edge_starts[rank + 1]]
-        codes = _dense_codes(chunks.pop(name), edges, book.rules.get(index[rank], {}))[rows]
-        known = np.flatnonzero(codes < book.code_counts[rank]).astype(np.int32)
-        places.append(known)
-        numbers.append((first[rank] + codes[known]).astype(np.int32))
-    if table.vector and len(dense) < features:
-        place_of = np.full(part.rows, -1, np.int32)
-        place_of[rows] = np.arange(len(rows))
-        entry_rows, entry_features, values, _ = read_entries(table.folder, part)
-        by_index = np.argsort(index)
-        wanted = entry_features.astype(np.int64) + table.vector.shift
-        ranks = by_index[np.searchsorted(index[by_index], wanted).clip(max=features - 1)]
-        used = (index[ranks] == wanted) & (place_of[entry_rows] >= 0)
-        ranks = ranks[used]
-        codes = encode_by_column(
-            values[used].astype(np.float64), ranks, book.edges, book.edge_starts
-        )
-        known = (codes > 0) & (codes < book.code_counts[ranks])
-        places.append(place_of[entry_rows[used]][known])
-        numbers.append((first[ranks] + codes)[known].astype(np.int32))
+    table: Table, part: Part, book: Codebook, sides: list[Array]
+) -> list[tuple[Array, Array]]:
+    """For each list of the part's rows: their ascending indicators, and where each row's start."""
+    first, rows = book.first_indicators, np.concatenate(sides)
+    dense = {r: table.by_index[i] for r, i in enumerate(book.index.tolist()) if i in table.by_index}
+    grid = np.empty((len(dense), len(rows)), np.int32)  # -1 for no indicator
+    with ColumnReader(table.folder, [part]) as reader:
+        for line, rank, (_, chunks) in zip(
+            grid, dense, reader.each([*dense.values()]), strict=True
+        ):
+            edges = book.edges[book.edge_starts[rank] : book.edge_starts[rank + 1]]
+            codes = _dense_codes(chunks, rows, edges, book.rules.get(book.index[rank], {}))
+            line[:] = np.where(codes < book.code_counts[rank], first[rank] + codes, -1)
+    grid = np.ascontiguousarray(grid.T)
+    found, starts = grid[grid >= 0], starts_of((grid >= 0).sum(axis=1))
+    if table.vector and len(dense) < len(book.index):
+        places, more = _sparse_indicators(table, part, book, rows)
+        places = np.append(np.repeat(np.arange(len(rows), dtype=np.int32), np.diff(starts)), places)
+        found = np.append(found, more)
+        ascending, _ = stable_order(found, int(first[-1]))
+        order, starts = stable_order(places[ascending], len(rows))
+        found = found[ascending][order]
+    ends = starts_of(np.array([len(side) for side in sides]))
+    return [
+        (found[starts[a] : starts[b]], starts[a : b + 1] - starts[a]) for a, b in pairwise(ends)
+    ]
 
-    place, number = np.concatenate(places), np.concatenate(numbers)
-    if len(dense) < features:
-        ascending, _ = stable_order(number, int(first[features]))
-        place, number = place[ascending], number[ascending]
-    order, starts = stable_order(place, len(rows))
-    return pa.LargeListArray.from_arrays(starts, number[order])
+
+def _sparse_indicators(
+    table: Table, part: Part, book: Codebook, rows: Array
+) -> tuple[Array, Array]:
+    """Each one's place among `rows`, and its number."""
+    assert table.vector is not None
+    place_of = np.full(part.rows, -1, np.int32)
+    place_of[rows] = np.arange(len(rows))
+    entry_rows, entry_features, values, _ = read_entries(table.folder, part)
+    by_index, wanted = np.argsort(book.index), entry_features.astype(np.int64) + table.vector.shift
+    ranks = by_index[np.searchsorted(book.index[by_index], wanted).clip(max=len(by_index) - 1)]
+    used = (book.index[ranks] == wanted) & (place_of[entry_rows] >= 0)
+    ranks = ranks[used]
+    codes = encode_by_column(values[used].astype(np.float64), ranks, book.edges, book.edge_starts)
+    known = (codes > 0) & (codes < book.code_counts[ranks])
+    numbers = (book.first_indicators[ranks] + codes)[known].astype(np.int32)
+    return place_of[entry_rows[used]][known], numbers

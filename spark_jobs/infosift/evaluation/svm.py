@@ -1,6 +1,6 @@
 """MLlib's two linear SVMs."""
 
-import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,83 +8,95 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from infosift.core.arrays import Array
-from infosift.engines.base import Engine
-from infosift.evaluation.models import ROWS_PER_WRITE, Fitted, FrameModel, Model, TrainingRows
-from infosift.settings.models import Evaluation
+from infosift.evaluation.examples import Examples
+from infosift.evaluation.models import ROWS_PER_WRITE, Model, Problem
 from infosift.store import files
+
+_REGULARISATION = 0.03
+_STEP = 3.0  # over the root of the number of features, whose gradients add up
+_LEAST_VARIANCE = 0.002
 
 
 class SgdSvm(Model):
-    """The paper's SVM. It knows no weights or third class: rows repeat, once per problem."""
+    """The paper's SVM. It knows no weights or third class: rows repeat, once per problem.
 
-    def write(self, rows: TrainingRows, folder: str, number: int) -> None:
-        repeats = np.diff(np.floor(np.cumsum(rows.weights) + 0.5), prepend=0).astype(np.int64)
-        chosen = np.repeat(np.arange(len(repeats)), repeats)
-        for positive in self.positives:
-            with files.replacing(f"{folder}/{positive}/part-{number:05}.txt") as stream:
-                for start in range(0, len(chosen), ROWS_PER_WRITE):
-                    some = chosen[start : start + ROWS_PER_WRITE]
-                    labels = rows.classes[some] == positive
-                    stream.write(_labeled_points(labels, rows.indicators.take(some), rows.width))
+    Unless a regularisation is given, it gets an intercept and standardised indicators. Without
+    those, a hundred steps leave rare codes far from fitted.
+    """
 
-    def fit(self, engine: Engine, folder: str, width: int, warm_up: bool) -> Fitted:
+    def scores(self, features: int, folder: str) -> Array:
         from pyspark.mllib.classification import SVMWithSGD
         from pyspark.mllib.util import MLUtils
 
-        options, seconds = self.options, 0.0
-        weights: list[Array] = []
-        for positive in self.positives:
+        options, shares = self.options, self.rows.shares[: self.rows.width(features)]
+        is_tuned = options.regularisation is None
+        scales = np.round((shares * (1 - shares) + _LEAST_VARIANCE) ** -0.5).astype(np.int64)
+        scales[(shares > 0.5) | (not is_tuned)] = 1
+        self.rows.map(partial(_write_points, folder, self.problem.positives, scales), features)
+        models = []
+        for positive in self.problem.positives:
             uri = files.hadoop_pattern(f"{folder}/{positive}")
-            points = MLUtils.loadLabeledPoints(engine.context, uri, 1)
-            if warm_up and not weights:
-                SVMWithSGD.train(points, iterations=1, validateData=False)
-            started = time.perf_counter()
-            model = SVMWithSGD.train(
-                points,
+            train = partial(
+                SVMWithSGD.train,
+                MLUtils.loadLabeledPoints(self.rows.engine.context, uri, 1),
                 iterations=options.iterations,
-                step=options.step,
-                regParam=options.regularisation,
+                step=options.step or (_STEP / features**0.5 if is_tuned else 1.0),
+                regParam=_regularisation(self.problem),
                 miniBatchFraction=options.batch_fraction,
+                intercept=is_tuned,
                 validateData=False,
             )
-            seconds += time.perf_counter() - started
-            weights.append(model.weights.toArray())
-        return Fitted(np.array(weights).T, np.zeros(len(weights)), False, seconds)
+            models.append(self.timed(train, partial(train, iterations=1)))
+        coefficients = np.array([model.weights.toArray() * scales for model in models]).T
+        return self.linear_scores(features, coefficients, np.array([m.intercept for m in models]))
 
 
-def _labeled_points(labels: Array, indicators: pa.LargeListArray, width: int) -> bytes:
-    """Lines such as (1,(50,[3,17],[1,1])), MLlib's text form of a LabeledPoint."""
-
-    def text(value: Any) -> Any:
-        return pa.scalar(value, pa.large_string())
-
-    listed = pc.binary_join(indicators.cast(pa.large_list(pa.large_string())), text(","))
-    ones = pc.utf8_rtrim(pc.binary_repeat(text("1,"), pc.list_value_length(indicators)), ",")
-    opening = pc.if_else(labels, text(f"(1,({width},["), text(f"(0,({width},["))
-    lines = pc.binary_join_element_wise(opening, listed, text("],["), ones, text("]))\n"), text(""))
-    return bytes(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
+def _regularisation(problem: Problem) -> float:
+    given = problem.options.regularisation
+    return _REGULARISATION if given is None else given
 
 
-class LinearSvc(FrameModel):
-    def fit(self, engine: Engine, folder: str, width: int, warm_up: bool) -> Fitted:
+def _text(value: str) -> Any:
+    return pa.scalar(value, pa.large_string())
+
+
+def _write_points(folder: str, positives: list[int], scales: Array, examples: Examples) -> None:
+    """Lines such as (1,(50,[3,17],[1,4])), MLlib's text form of a LabeledPoint."""
+    repeats = np.diff(np.floor(np.cumsum(examples.weights) + 0.5), prepend=0).astype(np.int64)
+    chosen, listed = np.repeat(np.arange(len(repeats)), repeats), []
+    for values in (np.arange(len(scales)), scales):
+        spelt = pa.array(values).cast(pa.large_string()).take(examples.indicators)
+        listed.append(pc.binary_join(examples.listed(spelt), _text(",")))
+    openings = [_text(f"({label},({examples.width},[") for label in (1, 0)]
+    for positive in positives:
+        with files.replacing(f"{folder}/{positive}/part-{examples.number:05}.txt") as stream:
+            for start in range(0, len(chosen), ROWS_PER_WRITE):
+                some = chosen[start : start + ROWS_PER_WRITE]
+                opening = pc.if_else(examples.targets[some] == positive, *openings)
+                slots, values = (part.take(some) for part in listed)
+                pieces = (opening, slots, _text("],["), values, _text("]))\n"))
+                lines = pc.binary_join_element_wise(*pieces, _text(""))
+                stream.write(bytes(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()]))
+
+
+class LinearSvc(Model):
+    def scores(self, features: int, folder: str) -> Array:
         from pyspark.ml.classification import LinearSVC
 
-        frame, options = self.frame(engine, folder), self.options
-        problems = [
-            frame.withColumn("label", (frame["class"] == positive).cast("double"))
-            for positive in self.positives
-        ]
+        frame, models = self.frame(features, folder), []
         estimator = LinearSVC(
-            weightCol="weight", regParam=options.regularisation, maxIter=options.iterations
+            weightCol="weight",
+            regParam=_regularisation(self.problem),
+            maxIter=self.options.iterations,
         )
-        if warm_up:
-            estimator.fit(problems[0], {estimator.maxIter: 1})
-        started = time.perf_counter()
-        models = [estimator.fit(problem) for problem in problems]
-        seconds = time.perf_counter() - started
+        for positive in self.problem.positives:
+            fit = partial(
+                estimator.fit, frame.withColumn("label", (frame.label == positive).cast("double"))
+            )
+            models.append(self.timed(fit, partial(fit, {estimator.maxIter: 1})))
         coefficients = np.array([model.coefficients.toArray() for model in models]).T
-        return Fitted(coefficients, np.array([model.intercept for model in models]), False, seconds)
+        return self.linear_scores(features, coefficients, np.array([m.intercept for m in models]))
 
 
-def make_svm(options: Evaluation, classes: int) -> Model:
-    return SgdSvm(options, classes) if options.svm == "sgd" else LinearSvc(options, classes)
+def make_svm(problem: Problem) -> Model:
+    return SgdSvm(problem) if problem.options.svm == "sgd" else LinearSvc(problem)

@@ -1,5 +1,7 @@
 """What a pipeline has published: one record per run, and `latest.json`."""
 
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
 from datetime import UTC, datetime
 
 from infosift.records.results import Publication
@@ -15,50 +17,63 @@ def moment_of(record: Publication) -> datetime:
     return moment.replace(tzinfo=moment.tzinfo or UTC)
 
 
+def in_order(records: Iterable[Publication]) -> list[Publication]:
+    return sorted(records, key=lambda record: (moment_of(record), record["published_at"]))
+
+
+def _read(uri: str) -> Publication | None:
+    """None if it is missing or damaged."""
+    try:
+        record = read_record(Publication, uri)
+    except DamagedRecord:
+        return None
+    try:
+        moment_of(record)
+    except ValueError:
+        return None
+    return record
+
+
 class History:
+    """Hold the `lock` from reading it until it is changed."""
+
     def __init__(self, output: str) -> None:
         self._output = output
 
-    def _read(self, uri: str) -> Publication | None:
-        try:
-            return read_record(Publication, uri)
-        except DamagedRecord:  # missing, or damaged by hand; the next published run replaces it
-            return None
+    def lock(self) -> AbstractContextManager[Callable[[], None]]:
+        return locked(f"{self._output}/.latest.lock")
+
+    def _uri(self, record: Publication, folder: str = "history") -> str:
+        return f"{self._output}/{folder}/{files.base_name(record['run_folder'])}.json"
 
     def latest(self) -> Publication | None:
-        return self._read(f"{self._output}/latest.json")
+        return _read(f"{self._output}/latest.json")
 
-    def up_to(self, record: Publication) -> list[Publication]:
-        """Recent other runs up to this one's date that passed the gate, oldest first."""
-        uris = [
-            child.uri
-            for child in files.children(f"{self._output}/history")
-            if "0" <= files.base_name(child.uri)[:10] <= record["logical_date"][:10]
-        ]
+    def around(self, record: Publication) -> list[Publication]:
+        """The accepted runs of recent dates up to this one's, and of all later ones, in order."""
+        names = [files.base_name(child.uri) for child in files.children(f"{self._output}/history")]
+        names = [name for name in names if name[:1].isdigit()]
+        earlier = [name for name in names if name[:10] <= record["logical_date"][:10]]
         # Names sort by day and then by hash, so the cut must fall between days.
-        first_day = files.base_name(uris[-_RECENT:][0])[:10] if uris else ""
-        uris = [uri for uri in uris if files.base_name(uri) >= first_day]
-        others = [
-            other
-            for other in map(self._read, uris)
-            if other
-            and other["folder"] != record["folder"]
-            and moment_of(other) <= moment_of(record)
-        ]
-        return sorted(others, key=lambda other: (moment_of(other), other["published_at"]))[
-            -_RECENT:
-        ]
+        first_day = earlier[-_RECENT:][0][:10] if earlier else ""
+        stored = [_read(f"{self._output}/history/{name}") for name in names if name >= first_day]
+        # latest.json stands in for its own record, should that be lost.
+        by_run = {self._uri(other): other for other in [self.latest(), *stored] if other}
+        return in_order(by_run.values())
 
-    def publish(self, record: Publication) -> bool:
-        """Publication the run, and switch `latest.json` to it unless that holds a later date."""
-        name = files.base_name(record["run_folder"])
-        files.write_json(f"{self._output}/history/{name}.json", record, durable=True)
-        with locked(f"{self._output}/.latest.lock"):
-            latest = self.latest()
-            if latest is not None and moment_of(latest) > moment_of(record):
-                return False
-            files.write_json(f"{self._output}/latest.json", record, durable=True)
-            return True
+    def is_same_run(self, one: Publication, other: Publication) -> bool:
+        return self._uri(one) == self._uri(other)
 
-    def has_published(self, run_folder: str) -> Publication | None:
-        return self._read(f"{self._output}/history/{files.base_name(run_folder)}.json")
+    def add(self, record: Publication) -> None:
+        files.write_json(self._uri(record), record, durable=True)
+
+    def withdraw(self, record: Publication) -> None:
+        files.write_json(self._uri(record, "withdrawn"), record, durable=True)
+        files.remove(self._uri(record))
+
+    def point_to(self, record: Publication) -> bool:
+        """Whether that changed `latest.json`."""
+        if self.latest() == record:
+            return False
+        files.write_json(f"{self._output}/latest.json", record, durable=True)
+        return True

@@ -9,6 +9,8 @@ from typing_extensions import TypedDict
 
 from infosift.core.criteria import Unit
 
+Measure = Literal["auc", "r2"]
+MEASURE_NAMES: dict[Measure, str] = {"auc": "AUC", "r2": "R²"}
 Status = Literal["published", "superseded", "experiment", "rejected"]
 
 
@@ -60,6 +62,12 @@ class Changes(TypedDict):
     entered: list[str]
     left: list[str]
     previous_auc: float | None
+    previous_r2: NotRequired[float]
+
+
+class HeldOutBy(TypedDict):
+    column: str
+    groups: NotRequired[int]  # held out; absent if the column is a time
 
 
 class Selection(TypedDict):
@@ -82,6 +90,7 @@ class Selection(TypedDict):
     label_entropy: float
     pairs_counted: int
     score_unit: NotRequired[Unit]
+    held_out_by: NotRequired[HeldOutBy]
     stability: NotRequired[Stability]
     passed_over: NotRequired[list[PassedOver]]
     pick_redundancy: NotRequired[list[list[float]]]
@@ -91,12 +100,29 @@ class Selection(TypedDict):
     status: NotRequired[Status]
 
 
+class Difference(TypedDict):
+    """Of two scores on the same rows, with its 95% interval."""
+
+    difference: float
+    low: float
+    high: float
+
+
 class Result(TypedDict):
-    """One model on one number of features."""
+    """One model on one number of features: AUC for classes, R² and RMSE for a quantity."""
 
     model: str
     features: int
-    auc: float
+    auc: NotRequired[float]
+    auc_low: NotRequired[float]
+    auc_high: NotRequired[float]
+    r2: NotRequired[float]
+    r2_low: NotRequired[float]
+    r2_high: NotRequired[float]
+    rmse: NotRequired[float]
+    rmse_low: NotRequired[float]
+    rmse_high: NotRequired[float]
+    against_picks: NotRequired[Difference]  # this score minus the model's on all picks
     train_seconds: float
     all_features: bool
 
@@ -121,3 +147,6 @@ class Publication(TypedDict):
     published_at: str
     changes: Changes | None
     reduced: NotRequired[str]
+    r2: NotRequired[float]
+    best: NotRequired[float]  # the highest score of this run's results, replaced ones included
+    allowed_drop: NotRequired[float]  # under which the gate accepted it

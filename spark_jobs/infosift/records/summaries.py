@@ -5,7 +5,14 @@ from typing import NotRequired
 from typing_extensions import TypedDict
 
 from infosift.core.criteria import Unit
-from infosift.records.results import ClassCount, PassedOver, RankedPick, Result, Stability
+from infosift.records.results import (
+    ClassCount,
+    HeldOutBy,
+    PassedOver,
+    RankedPick,
+    Result,
+    Stability,
+)
 from infosift.sources.locate import InputFile
 from infosift.store.checkpoint import ArrayFile
 
@@ -58,6 +65,7 @@ class BalanceSummary(TypedDict):
     total_weight: int
     weight_unit: float
     effective_rows: float
+    held_out_by: NotRequired[HeldOutBy]
     warnings: list[str]
 
 

@@ -1,39 +1,18 @@
 """`report.html`: one page that needs no network and runs no script."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from infosift.errors import redact
 from infosift.records.results import Evaluation, Publication, Result, Selection
 from infosift.records.summaries import ValidationSummary
-from infosift.report import plots
-from infosift.report.text import MODEL_NAMES, bits, class_counts
+from infosift.report import answer, plots
+from infosift.report.text import bits, class_counts
+from infosift.runs.results import measure_of
 from infosift.settings.models import Settings
 
-_CLOSE_ENOUGH_AUC = 0.005
 _MOST_TABLE_ROWS = 500
-
-
-def _answer(selection: Selection, results: list[Result]) -> dict[str, Any] | None:
-    """The better model's AUC at k and on all features, and the fewest features that come close."""
-    picked = [r for r in results if r["features"] <= len(selection["selected"])]
-    if not picked:
-        return None
-    count, best = len(selection["selected"]), max(r["auc"] for r in picked)
-    at_k = max((r for r in picked if r["features"] == count), key=lambda r: r["auc"])
-    baseline = max((r["auc"] for r in results if r["all_features"]), default=None)
-    enough = min(r["features"] for r in picked if r["auc"] >= best - _CLOSE_ENOUGH_AUC)
-    return {
-        "auc": at_k["auc"],
-        "model": MODEL_NAMES[at_k["model"]],
-        "baseline": baseline,
-        "enough": enough,
-        "more_may_help": enough == count and (baseline or 1.0) > best + _CLOSE_ENOUGH_AUC,
-        "tried_fewer": any(r["features"] < count for r in picked),
-        "tolerance": _CLOSE_ENOUGH_AUC,
-    }
 
 
 def _figures(
@@ -46,10 +25,8 @@ def _figures(
     if len(triangle := selection.get("pick_redundancy", [])) > 1:
         figures["heat_map"] = plots.heat_map([pick["name"] for pick in picks], triangle)
     if results:
-        figures["auc"] = plots.against_features(results, len(picks), "auc", "Hold-out AUC")
-        figures["time"] = plots.against_features(
-            results, len(picks), "train_seconds", "Training time (s)"
-        )
+        figures["auc"] = plots.against_features(results, len(picks), measure_of(results[0]))
+        figures["time"] = plots.against_features(results, len(picks), None)
     if len(runs) > 1:
         figures["auc_history"] = plots.auc_history(list(runs))
         figures["rank_history"] = plots.rank_history(list(runs))
@@ -91,16 +68,16 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"bits": bits, "number": "{:,}".format}
+    environment.filters |= {"bits": bits, "number": "{:,}".format, "verdict": answer.verdict_on}
     return environment.get_template("page.html").render(
         s=selection,
         classes=class_counts(selection),
         picks=selection["selected"][:_MOST_TABLE_ROWS],
         is_auto=settings.selection.k == "auto",
-        answer=_answer(selection, results),
+        cards=answer.cards(results, len(selection["selected"])),
         figures=_figures(selection, results, runs),
         results=results,
-        model_names=MODEL_NAMES,
+        model_names=answer.MODEL_NAMES,
         notes=[*selection["warnings"], *(evaluation["notes"] if evaluation else [])],
         validation=validation,
         verdict=verdict,

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from functools import wraps
 from itertools import cycle
-from typing import Any, Literal, ParamSpec
+from typing import Any, ParamSpec
 
 import matplotlib
 import numpy as np
@@ -15,8 +15,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from infosift.errors import printable
-from infosift.records.results import ClassCount, Publication, RankedPick, Result
-from infosift.report.text import MODEL_NAMES
+from infosift.records.results import (
+    MEASURE_NAMES,
+    ClassCount,
+    Measure,
+    Publication,
+    RankedPick,
+    Result,
+)
+from infosift.report.answer import MODEL_NAMES, interval_of
 
 Arguments = ParamSpec("Arguments")
 
@@ -60,27 +67,29 @@ def _short(name: str) -> str:
 
 
 @_as_svg
-def against_features(
-    results: list[Result], picks: int, measure: Literal["auc", "train_seconds"], title: str
-) -> Figure:
+def against_features(results: list[Result], picks: int, measure: Measure | None) -> Figure:
+    """A measure with its intervals, or else the training time."""
     figure, axes = _axes()
     sizes = sorted({r["features"] for r in results if r["features"] <= picks})
     for model, (colour, marker) in _MODEL_LOOKS.items():
         own = [r for r in results if r["model"] == model]
-        if points := [(r["features"], r[measure]) for r in own if r["features"] <= picks]:
-            axes.plot(
-                *zip(*points, strict=True), color=colour, marker=marker, label=MODEL_NAMES[model]
-            )
-        for baseline in (r for r in own if r["all_features"]):
-            label = f"{MODEL_NAMES[model]}, all {baseline['features']:,}"
-            axes.axhline(baseline[measure], color=colour, linestyle="--", linewidth=1, label=label)
+        values = [interval_of(r, measure) if measure else (r["train_seconds"],) * 3 for r in own]
+        if own:
+            middle, low, high = np.array(values[: len(sizes)]).T
+            axes.plot(sizes, middle, color=colour, marker=marker, label=MODEL_NAMES[model])
+            axes.fill_between(sizes, low, high, color=colour, alpha=0.14, linewidth=0)
+            axes.vlines(sizes, low, high, color=colour, alpha=0.4, linewidth=1)
+        if own and own[-1]["features"] > picks:
+            label = f"{MODEL_NAMES[model]}, all {own[-1]['features']:,}"
+            axes.axhline(values[-1][0], color=colour, linestyle="--", linewidth=1, label=label)
     if sizes[-1] > 20 * sizes[0]:
         axes.set_xscale("log")
         axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
+    title = f"Hold-out {MEASURE_NAMES[measure]}" if measure else "Training time (s)"
     axes.set(xlabel="Top features", ylabel=title)
-    if measure != "auc":
-        axes.set_ylim(0, 1.1 * max(r[measure] for r in results) or 1)
+    if measure is None:
+        axes.set_ylim(0, 1.1 * max(r["train_seconds"] for r in results) or 1)
     axes.grid(axis="y", alpha=0.25)
     figure.legend(loc="outside upper center", ncols=2)
     return figure
@@ -153,11 +162,10 @@ def _date_ticks(axes: Any, runs: list[Publication]) -> None:
 @_as_svg
 def auc_history(runs: list[Publication]) -> Figure:
     figure, axes = _axes()
-    axes.plot(
-        [np.nan if run["auc"] is None else run["auc"] for run in runs], color=_BLUE, marker="o"
-    )
+    measure: Measure = "r2" if "r2" in runs[-1] else "auc"
+    axes.plot(np.array([run.get(measure) for run in runs], float), color=_BLUE, marker="o")
     _date_ticks(axes, runs)
-    axes.set_ylabel("Hold-out AUC")
+    axes.set_ylabel(f"Hold-out {MEASURE_NAMES[measure]}")
     axes.grid(axis="y", alpha=0.25)
     return figure
 

@@ -3,11 +3,11 @@
 import unicodedata
 
 from infosift.errors import counted, printable
-from infosift.records.results import Evaluation, Selection
-from infosift.runs.catalogue import MODELS
+from infosift.records.results import MEASURE_NAMES, Evaluation, Selection
+from infosift.report.answer import MODEL_NAMES, interval_of
+from infosift.runs.results import measure_of
 
 _MOST_CLASSES = 12
-MODEL_NAMES = {name: stage.title for name, stage in MODELS.items()}
 
 
 def _width(text: str) -> int:
@@ -81,9 +81,16 @@ def ranking_lines(selection: Selection) -> list[str]:
 
 def evaluation_lines(evaluation: Evaluation) -> list[str]:
     results = evaluation["results"]
-    models = [model for model in MODEL_NAMES if any(r["model"] == model for r in results)]
-    auc = {(r["model"], r["features"]): f"{r['auc']:.4f}" for r in results}
+    if not results:
+        return evaluation["notes"]
+    measure, models = measure_of(results[0]), list(dict.fromkeys(r["model"] for r in results))
+    cells = {
+        (r["model"], r["features"]): "{:.4f} ({:.3f} to {:.3f})".format(*interval_of(r, measure))
+        for r in results
+    }
     sizes = {r["features"]: "all" if r["all_features"] else "top" for r in results}
-    rows = [["hold-out AUC", *(MODEL_NAMES[model] for model in models)]]
-    rows += [[f"{word} {size:,}", *(auc[m, size] for m in models)] for size, word in sizes.items()]
-    return [*(_table(rows, left=0) if results else []), *evaluation["notes"]]
+    rows = [[f"hold-out {MEASURE_NAMES[measure]} (95%)", *(MODEL_NAMES[model] for model in models)]]
+    rows += [
+        [f"{word} {size:,}", *(cells[m, size] for m in models)] for size, word in sizes.items()
+    ]
+    return [*_table(rows, left=0), *evaluation["notes"]]

@@ -57,7 +57,7 @@ class Stage(Generic[Summary]):
 @dataclass(frozen=True, kw_only=True)
 class ModelStage(Stage[summaries.ModelSummary]):
     title: str
-    model: str  # takes the evaluation's settings and the number of classes; gives a `Model`
+    model: str  # takes a `Problem` and gives a `Model`
 
     def load(self) -> Callable[..., None]:
         return partial(super().load(), stage=self)
@@ -67,7 +67,7 @@ READ = Stage(
     name="read",
     version=2,
     after=None,
-    shaped_by=("input.*", "publish.keys"),
+    shaped_by=("input.*", "publish.keys", "balance.holdout_*"),
     but_not=("input.target_bins", "input.ready_marker"),
     summary=summaries.ReadSummary,
     function="stages.read:run",
@@ -140,7 +140,7 @@ REDUCE = Stage(
 
 
 def _model(name: str, version: int, title: str, model: str, *options: str) -> ModelStage:
-    options += ("thresholds", "max_baseline_features")
+    options += ("thresholds", "max_baseline_features", "max_training_rows")
     return ModelStage(
         name=name,
         version=version,
@@ -158,10 +158,22 @@ _SVM_OPTIONS = ("svm", "step", "batch_fraction", "regularisation", "iterations",
 MODELS = {
     stage.name: stage
     for stage in (
-        _model("svm", 1, "SVM", "svm:make_svm", *_SVM_OPTIONS),
-        _model("nb", 1, "Naive Bayes", "naive_bayes:NaiveBayes", "smoothing"),
+        _model("svm", 2, "SVM", "svm:make_svm", *_SVM_OPTIONS),
+        _model("nb", 2, "Naive Bayes", "naive_bayes:NaiveBayes", "smoothing"),
+        _model("trees", 1, "Random forest", "trees:Forest"),
     )
 }
+
+
+def models_of(settings: Settings) -> list[ModelStage]:
+    return [stage for name, stage in MODELS.items() if name in settings.evaluation.models]
+
+
+def regression_task(settings: Settings) -> str | None:
+    """For a numeric label, the first task of a linear classifier fits a linear regression."""
+    linear = [name for name in ("svm", "nb") if name in settings.evaluation.models]
+    return linear[0] if linear and settings.input.target_bins else None
+
 
 # From the rows to the ranking, as `select` runs them after `read`.
 RANKING: tuple[Stage[object], ...] = (BALANCE, COLUMNAR, RELEVANCE, REDUNDANCY)

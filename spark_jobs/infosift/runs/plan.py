@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta
 
 from infosift.settings.declaring import Group
-from infosift.settings.models import Input, Settings
+from infosift.settings.models import Input, RunInput, Settings
 from infosift.store.checkpoint import fingerprint_of
 
 DATE_FIELD = re.compile(r"\{date(?::([^{}]*))?\}|\{\{\s*ds\s*\}\}")
@@ -31,10 +31,18 @@ class Plan(Group):
 
     @property
     def input(self) -> Input:
-        """Key columns are never features, and keep their spelling."""
-        given, keys = self.settings.input, self.settings.publish.keys
-        changes = {"exclude": given.exclude + keys, "categorical": given.categorical + keys}
-        return given.model_copy(update=changes)
+        """Keys, groups and times are never features. The first two keep their spelling."""
+        given, keys, balance = (
+            self.settings.input,
+            self.settings.publish.keys,
+            self.settings.balance,
+        )
+        aside = dict.fromkeys(keys, "publish.keys")
+        if balance.split_by:
+            aside[balance.split_by[1]] = balance.split_by[0]
+        spelt = keys if balance.holdout_group is None else (*keys, balance.holdout_group)
+        changes = {"exclude": (*given.exclude, *aside), "categorical": given.categorical + spelt}
+        return RunInput.model_construct(None, **vars(given) | changes, set_aside_by=aside)
 
     def _dated(self, template: str, days_back: int) -> str:
         day = self.logical_date.astimezone(UTC) - timedelta(self.input.lag_days + days_back)

@@ -1,8 +1,16 @@
 """Gathers the checkpoints' summaries into `selection.json` and `evaluation.json`."""
 
 from infosift import __version__
-from infosift.records.results import Evaluation, Selection
-from infosift.runs.catalogue import BALANCE, COLUMNAR, MODELS, RANKING, READ, REDUNDANCY, RELEVANCE
+from infosift.records.results import Evaluation, Measure, Result, Selection
+from infosift.runs.catalogue import (
+    BALANCE,
+    COLUMNAR,
+    RANKING,
+    READ,
+    REDUNDANCY,
+    RELEVANCE,
+    models_of,
+)
 from infosift.runs.run import Run
 from infosift.store.typed import FORMAT_VERSION
 
@@ -37,6 +45,8 @@ def selection_of(run: Run) -> Selection:
         score_unit=ranking["score_unit"],
         pairs_counted=ranking["pairs_counted"],
     )
+    if split_by := balance.get("held_out_by"):
+        selection["held_out_by"] = split_by
     if stability := ranking.get("stability"):
         selection["stability"] = stability
         frequency = {entry["index"]: entry["frequency"] for entry in stability["frequencies"]}
@@ -49,7 +59,7 @@ def selection_of(run: Run) -> Selection:
 
 
 def evaluation_of(run: Run) -> Evaluation:
-    summaries = [run.summary(stage) for stage in MODELS.values()]
+    summaries = [run.summary(stage) for stage in models_of(run.settings)]
     return Evaluation(
         format_version=FORMAT_VERSION,
         results=[result for summary in summaries for result in summary["results"]],
@@ -57,6 +67,11 @@ def evaluation_of(run: Run) -> Evaluation:
     )
 
 
-def best_auc(evaluation: Evaluation, features: int) -> float | None:
-    """The better model's AUC on this many picked features."""
-    return max((r["auc"] for r in evaluation["results"] if r["features"] == features), default=None)
+def measure_of(result: Result) -> Measure:
+    return "auc" if "auc" in result else "r2"
+
+
+def best_score(evaluation: Evaluation, features: int, measure: Measure) -> float | None:
+    """The best model's, on this many picked features."""
+    at_size = [r for r in evaluation["results"] if r["features"] == features]
+    return max((r[measure] for r in at_size if measure in r), default=None)

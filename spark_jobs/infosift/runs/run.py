@@ -12,7 +12,16 @@ from typing import Generic, TypeVar
 from infosift.core.criteria import Criterion
 from infosift.engines.base import Engine, Workspace
 from infosift.errors import InputError
-from infosift.runs.catalogue import COLUMNAR, PICKS, READ, RELEVANCE, VALIDATE, Stage
+from infosift.runs.catalogue import (
+    COLUMNAR,
+    MODELS,
+    PICKS,
+    READ,
+    RELEVANCE,
+    VALIDATE,
+    Stage,
+    regression_task,
+)
 from infosift.runs.plan import Plan
 from infosift.settings.checking import checked
 from infosift.settings.models import Settings
@@ -118,6 +127,8 @@ class Run:
             # Relevances and picks follow the blocks, which another cluster size cuts differently.
             blocks = self.checkpoint(COLUMNAR).read()
             return blocks and [file.checksum for file in blocks.stored]
+        if stage.name in MODELS:
+            return stage.name == regression_task(self.settings)
         return self.settings.selection.is_auto if stage.name == PICKS.name else None
 
     def is_done(self, stage: Stage[object]) -> bool:

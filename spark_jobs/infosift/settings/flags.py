@@ -21,7 +21,8 @@ def _add(group: Any, declared: Declared, flag: Flag, default: object) -> None:
     elif declared.kind is tuple and not default:
         details["action"], text = "append", f"{text}; repeatable"
     elif default is not None:
-        text = f"{text} (default {f'{default:g}' if isinstance(default, float) else default})"
+        shown = ",".join(default) if isinstance(default, tuple) else default
+        text = f"{text} (default {f'{shown:g}' if isinstance(shown, float) else shown})"
     if declared.choices and not flag.metavar:
         details["choices"] = declared.choices
     group.add_argument(name, dest=declared.key, default=argparse.SUPPRESS, help=text, **details)

@@ -15,6 +15,7 @@ from infosift.settings.values import (
     DagId,
     Format,
     Memory,
+    Models,
     Name,
     Names,
     Share,
@@ -80,6 +81,19 @@ class Input(Reading):
     lag_days: int = Field(default=0, ge=0, le=3660)
     lookback_days: int = Field(default=0, ge=0, le=3660)
     ready_marker: str | None = Field(default=None, pattern=r"^[\w.-]+$")
+
+    def asked_by(self, option: str, pattern: str) -> str:
+        """For messages: the flag that put this pattern into `exclude` or `categorical`."""
+        return f"--{option}"
+
+
+class RunInput(Input):
+    """With the columns that other settings keep from being features."""
+
+    set_aside_by: dict[str, str] = Field(default_factory=dict)
+
+    def asked_by(self, option: str, pattern: str) -> str:
+        return self.set_aside_by.get(pattern) or super().asked_by(option, pattern)
 
 
 class Selection(Group):
@@ -171,9 +185,30 @@ class Balance(Group):
         ge=0,
         lt=1,
     )
+    holdout_group: Name | None = setting(
+        None,
+        "a column whose groups stay whole in the hold-out and in folds",
+        Flag("columns", "COL"),
+    )
+    holdout_time: Name | None = setting(
+        None, "a column of dates or numbers; the latest rows are held out", Flag("columns", "COL")
+    )
     seed: int = setting(
         0, "for all sampling", Flag("selection", "N"), Form("Tuning"), ge=0, lt=2**63
     )
+
+    @property
+    def split_by(self) -> tuple[str, str] | None:
+        """The flag and the column that decide the hold-out, if chance does not."""
+        if self.holdout_group is not None:
+            return "--holdout-group", self.holdout_group
+        return None if self.holdout_time is None else ("--holdout-time", self.holdout_time)
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if self.holdout_group is not None and self.holdout_time is not None:
+            raise ValueError("give either holdout_group or holdout_time, not both")
+        return self
 
 
 class Validation(Group):
@@ -185,20 +220,24 @@ class Validation(Group):
 
 
 class Evaluation(Group):
-    thresholds: tuple[Annotated[int, Field(ge=1)], ...] = (10, 25, 50, 100)
+    models: Models = setting(("svm", "nb"), "any of svm, nb and trees", Flag("pipeline", "A,B"))
+    thresholds: tuple[Annotated[int, Field(ge=1)], ...] | None = None
     svm: Literal["sgd", "linear-svc"] = setting("sgd", "how the SVM is fitted", Flag("pipeline"))
-    step: float = Field(default=1.0, gt=0)
+    step: float | None = Field(default=None, gt=0)
     batch_fraction: float = Field(default=1.0, gt=0, le=1)
-    regularisation: float = Field(default=1.0, ge=0)
+    regularisation: float | None = Field(default=None, ge=0)
     iterations: int = Field(default=100, ge=1)
     smoothing: float = Field(default=1.0, gt=0)
     max_baseline_features: int = Field(default=10_000, ge=0)
+    max_training_rows: int | None = Field(default=200_000, ge=100)
     max_svm_classes: int = Field(default=30, ge=2)
 
 
 class Publishing(Group):
     min_auc: Share | None = None
     max_auc_drop: Share | None = None
+    min_r2: float | None = Field(default=None, le=1)
+    max_r2_drop: float | None = Field(default=None, ge=0)
     reduced: bool = False
     keys: Names = ()
 

@@ -44,6 +44,15 @@ def _count_or_auto(value: Any) -> Any:
     return value
 
 
+def _listed_once(value: Any) -> Any:
+    words = [word.strip() for word in value.split(",")] if isinstance(value, str) else value
+    is_listed = isinstance(words, list | tuple) and all(isinstance(word, str) for word in words)
+    return list(dict.fromkeys(words)) if is_listed else words
+
+
+Models = Annotated[
+    tuple[Literal["svm", "nb", "trees"], ...], Field(min_length=1), BeforeValidator(_listed_once)
+]
 Uri = Annotated[str, AfterValidator(_without_credentials)]
 Name = Annotated[str, BeforeValidator(_as_text)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_as_names)]

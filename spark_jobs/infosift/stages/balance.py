@@ -9,6 +9,7 @@ from infosift.core.arrays import Array
 from infosift.core.layout import arrange, position_weights
 from infosift.engines.base import Engine
 from infosift.errors import InputError, counted, list_some
+from infosift.evaluation.holdout import divide
 from infosift.records.summaries import BalanceSummary
 from infosift.runs.catalogue import BALANCE
 from infosift.runs.run import Run
@@ -26,18 +27,17 @@ def run(run: Run, engine: Engine) -> None:
     labels = read_labels(table, run.settings.input.target_bins)
     given = read_weights(table)
     weights, unit = (None, 1.0) if given is None else sampling.whole_weights(given)
-    are_counts = given is not None and np.array_equal(given, weights)  # type: ignore[arg-type]
+    are_counts = given is not None and unit == 1 and bool((given == weights).all())
     del given
 
     training = labels.classes != UNLABELLED
     unlabelled = table.rows - int(np.count_nonzero(training))
     if weights is not None:
         training &= weights > 0
-    if table.own_rows < table.rows:
-        held_out = training.copy()
-        held_out[: table.own_rows] = False
-    else:
-        held_out = sampling.hold_out(labels.classes, training, rules.holdout, rules.seed)
+    if not training.any():
+        raise InputError(f"The label {table.label!r} is missing in every row.")
+    division = divide(table, labels, training, rules)
+    held_out = division.held_out
     training &= ~held_out
     classes, names, trained = _training_classes_first(labels, training, table)
 
@@ -57,7 +57,8 @@ def run(run: Run, engine: Engine) -> None:
         "held_out_weights": np.empty(0, np.int64) if weights is None else weights[held_out],
         "order": order,
         "repeats": repeats,
-        "folds": np.empty(0, np.uint8),
+        "folds": division.folds[order] if len(division.folds) else division.folds,
+        "held_out_groups": division.groups,
         "witnesses": np.empty(0, np.uint8)
         if weights is None
         else sampling.thinned(classes, weights * training, rules.seed)[order].view(np.uint8),
@@ -87,8 +88,10 @@ def run(run: Run, engine: Engine) -> None:
         "total_weight": int(layout.class_totals.sum()),
         "weight_unit": unit,
         "effective_rows": effective,
-        "warnings": _warnings(names, before, unlabelled),
+        "warnings": [*_warnings(names, before, unlabelled), *division.warnings],
     }
+    if division.described:
+        summary["held_out_by"] = division.described
     attempt.commit(summary, [file])
 
 

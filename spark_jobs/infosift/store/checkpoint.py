@@ -10,11 +10,16 @@ from typing import Any, Generic, TypeVar
 import xxhash
 
 from infosift.store import files
+from infosift.store.lock import locked
 from infosift.store.typed import FORMAT_VERSION, DamagedRecord, as_type, check_version
 
 _ATTEMPT_PREFIX = "data-"
 
 Summary = TypeVar("Summary", covariant=True)
+
+
+class StaleAttempt(RuntimeError):
+    """Another attempt at the same checkpoint began later."""
 
 
 @dataclass(frozen=True)
@@ -120,15 +125,24 @@ class Checkpoint(Generic[Summary]):
 
     def begin(self) -> str:
         """Each attempt gets its own folder, so a dying one cannot write into its successor's."""
-        self._sweep(keep=current.folder if (current := self.read()) else "")
-        return f"{self.uri}/{_ATTEMPT_PREFIX}{uuid.uuid4().hex[:12]}"
+        folder = f"{self.uri}/{_ATTEMPT_PREFIX}{uuid.uuid4().hex[:12]}"
+        with locked(f"{self.uri}/.lock"):
+            files.write_json(f"{self.uri}/.newest", files.base_name(folder))
+            self._sweep(keep=current.folder if (current := self.read()) else "")
+        return folder
 
     def commit(self, manifest: Manifest[object], origin: Origin) -> None:
+        """Only the newest attempt may, since its start swept away the others' files."""
         listed = [StoredFile(file.name, file.size, file.checksum) for file in manifest.stored]
         record = {**vars(origin), "folder": files.base_name(manifest.folder), "files": listed}
         record |= {"seconds": manifest.seconds, "summary": manifest.summary}
-        write_sealed(self._manifest_uri, record)
-        self._sweep(keep=manifest.folder)
+        with locked(f"{self.uri}/.lock") as check_held:
+            if files.read_json(f"{self.uri}/.newest") != files.base_name(manifest.folder):
+                files.remove(manifest.folder)
+                raise StaleAttempt(f"A newer attempt has taken over {self.uri}.")
+            check_held()
+            write_sealed(self._manifest_uri, record)
+            self._sweep(keep=manifest.folder)
 
     def withdraw(self) -> None:
         """Uncommit, so that the stage's next run rebuilds it."""

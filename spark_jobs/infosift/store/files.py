@@ -121,14 +121,20 @@ def open_file(uri: str) -> IO[bytes]:
     return stream
 
 
-def create_file(uri: str) -> IO[bytes]:
+def create_file(uri: str, mode: str = "wb") -> IO[bytes]:
     if is_local(uri):
         os.makedirs(parent(uri), exist_ok=True)
-        return open(uri, "wb")
+        return open(uri, mode)
     client, path = filesystem(uri)
     client.makedirs(parent(path) or "/", exist_ok=True)
-    stream: IO[bytes] = client.open(path, "wb")
+    stream: IO[bytes] = client.open(path, mode)
     return stream
+
+
+def create_exclusively(uri: str, content: bytes) -> None:
+    """Fails if the file exists. An object store checks that only for content that is not empty."""
+    with create_file(uri, "xb") as stream:
+        stream.write(content)
 
 
 def read_bytes(uri: str, start: int = 0, size: int = -1) -> bytes:

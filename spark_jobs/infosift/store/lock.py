@@ -1,14 +1,19 @@
-"""A short-lived lock on a URI, shared by every process that can reach it."""
+"""A lock on a URI, shared by every process that can reach it."""
 
 import fcntl
 import os
+import socket
+import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Self
 
 from infosift.store import files
 
 _ABANDONED_AFTER_SECONDS = 120
+_FREE = b"free"
 
 
 @contextmanager
@@ -20,35 +25,87 @@ def local_lock(path: str, wait: bool = True) -> Iterator[None]:
         yield
 
 
+class LockLost(RuntimeError):
+    """The holder was silent for so long that another took over."""
+
+
 @contextmanager
-def locked(uri: str) -> Iterator[None]:
+def locked(uri: str) -> Iterator[Callable[[], None]]:
+    """Gives a function to call before writing, which raises LockLost if the lock is gone."""
     if files.is_local(uri):
         with local_lock(uri):
-            yield
+            yield lambda: None
         return
-    _create_exclusively(uri)
-    try:
-        yield
-    finally:
-        files.remove(uri)
+    with _Turn(f"{uri}.turns") as turn:
+        yield turn.check
 
 
-def _create_exclusively(uri: str) -> None:
-    client, path = files.filesystem(uri)
-    holder, since, unexplained = None, time.monotonic(), 0
-    while True:
-        try:
-            client.open(path, "xb").close()
-            return
-        except (OSError, RuntimeError):
-            # HDFS reports a lock that is being created at this moment as a general error.
-            current = files.status(uri)
-            unexplained = 0 if current else unexplained + 1
-            if unexplained > 20:
-                raise
-        # Timed on this machine's clock, so that clocks need not agree.
-        if current != holder:
-            holder, since = current, time.monotonic()
-        elif time.monotonic() - since > _ABANDONED_AFTER_SECONDS:
-            files.remove(uri)
-        time.sleep(0.1)
+class _Turn:
+    """A lock on a remote store. It belongs to whoever created the file with the highest number.
+
+    Only one waiter can create the next number, and a holder writes to no file but its own: a new
+    pulse while it lives, and `free` when it ends.
+    """
+
+    def __init__(self, folder: str) -> None:
+        self._folder, self._number, self._ending = folder, 0, threading.Event()
+        self._pulse = threading.Thread(target=self._beat, daemon=True)
+
+    def __enter__(self) -> Self:
+        seen, since, failures = None, time.monotonic(), 0
+        while True:
+            last = max(self._numbers(), default=0)
+            # Timed on this machine's clock, so that clocks need not agree.
+            if (state := (last, self._state_of(last))) != seen:
+                seen, since = state, time.monotonic()
+            if state[1] == _FREE or time.monotonic() - since > _ABANDONED_AFTER_SECONDS:
+                try:
+                    if self._claim(last + 1):
+                        self._pulse.start()
+                        return self
+                except (OSError, RuntimeError):
+                    # HDFS reports a file that is being created at this moment as a general error.
+                    failures = 0 if files.status(self._uri(last + 1)) else failures + 1
+                    if failures > 20:
+                        raise
+            time.sleep(0.1)
+
+    def __exit__(self, *_error: object) -> None:
+        self._ending.set()
+        self._pulse.join()
+        files.write_bytes(self._uri(self._number), _FREE)
+
+    def check(self) -> None:
+        if max(self._numbers(), default=0) != self._number:
+            raise LockLost(f"Another process took over the lock {self._folder}.")
+
+    def _uri(self, number: int) -> str:
+        return f"{self._folder}/{number}"
+
+    def _numbers(self) -> list[int]:
+        names = (files.base_name(child.uri) for child in files.children(self._folder))
+        return [int(name) for name in names if name.isdigit()]
+
+    def _state_of(self, number: int) -> bytes:
+        with suppress(OSError, RuntimeError):  # it is being replaced
+            return files.read_bytes(self._uri(number)) if number else _FREE
+        return b""
+
+    def _claim(self, number: int) -> bool:
+        files.create_exclusively(self._uri(number), _signature())
+        numbers, self._number = self._numbers(), number
+        if max(numbers) != number:  # this one had been used and cleared away while we were slow
+            return False
+        for old in numbers:
+            if old < number - 1:
+                files.remove(self._uri(old))
+        return True
+
+    def _beat(self) -> None:
+        while not self._ending.wait(_ABANDONED_AFTER_SECONDS / 6):
+            with suppress(OSError, RuntimeError):  # the next pulse may get through
+                files.write_bytes(self._uri(self._number), _signature())
+
+
+def _signature() -> bytes:
+    return f"{socket.gethostname()} {os.getpid()} {uuid.uuid4().hex}\n".encode()

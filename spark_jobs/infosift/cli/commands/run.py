@@ -104,6 +104,8 @@ class _Watcher:
             self.progress(text)
         elif kind is None:
             self.progress(f"{self.task}: {text}")
+        elif kind == "warning" and text.startswith("Could not"):  # the others come with the results
+            self.progress.line(f"warning: {text}")
         elif kind == "results":
             self.results = text
         elif kind == "done":

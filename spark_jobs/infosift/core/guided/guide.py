@@ -14,9 +14,10 @@ from infosift.core.arrays import Array, starts_of
 from infosift.core.guided.features import Coded, prepared
 from infosift.core.guided.linear import Linear
 from infosift.core.guided.loss import loss_and_slopes
-from infosift.core.guided.sample import FOLDS, Sample
+from infosift.core.guided.sample import Sample
 from infosift.core.guided.screen import CONTEXTS, Errors
 from infosift.core.guided.trees import boost
+from infosift.core.holdout import FOLDS
 
 _TREES_PER_ROUND, _DEPTH, _RATE = 2, 5, 0.5
 _MOST_TREE_FEATURES = 32

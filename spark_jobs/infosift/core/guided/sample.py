@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from infosift.core.arrays import Array
+from infosift.core.holdout import FOLDS
 from infosift.core.layout import Layout, position_weights
-from infosift.core.sampling import shuffled_sample
+from infosift.core.sampling import fair_share, shuffled_sample
 
-FOLDS = 3
 MOST_CLASSES = 128
 _MOST_ROWS, _MOST_CELLS, _LEAST_ROWS = 30_000, 240_000, 6_000
 
@@ -20,15 +20,6 @@ class Sample(NamedTuple):
     weights: Array  # float64 per row; 1 is the worth of an independent row
     folds: Array  # uint8 per row
     outputs: int  # a model's scores per row: one for two classes, else one per class
-
-
-def _fair_share(sizes: Array, budget: int) -> int:
-    """The most rows per class. Small classes stay whole, since their rows say most."""
-    for at, size in enumerate(np.sort(sizes).tolist()):
-        if size * (len(sizes) - at) > budget:
-            return max(budget // (len(sizes) - at), 1)
-        budget -= size
-    return int(sizes.max())
 
 
 def draw_sample(layout: Layout, seed: int, folds: Array) -> Sample:
@@ -46,7 +37,7 @@ def draw_sample(layout: Layout, seed: int, folds: Array) -> Sample:
     classes = min(len(members), MOST_CLASSES)
     outputs = classes if classes > 2 else 1
     budget = min(max(_MOST_CELLS // outputs, _LEAST_ROWS), _MOST_ROWS)
-    most = _fair_share(np.array([len(rows) for rows in members]), budget)
+    most = fair_share(np.array([len(rows) for rows in members]), budget)
 
     drawn = [shuffled_sample(rows, min(len(rows), most), seed) for rows in members]
     scales = [weights[a].sum() / weights[b].sum() for a, b in zip(members, drawn, strict=True)]

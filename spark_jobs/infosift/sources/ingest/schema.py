@@ -247,8 +247,9 @@ def _unmatched(reader: Reader, table: Table) -> list[str]:
                 table.vector and _numbers_matching([pattern], table.vector)
             ):
                 continue
+            hint = nearest_hint(pattern, names[:20_000])
             message = (
-                f"--{option} {pattern!r} matches no column.{nearest_hint(pattern, names[:20_000])}"
+                f"{reader.options.asked_by(option, pattern)} {pattern!r} matches no column.{hint}"
             )
             if not re.search(r"[*?]", pattern):
                 raise InputError(message)

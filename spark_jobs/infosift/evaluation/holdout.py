@@ -1,0 +1,95 @@
+"""Which rows are held out: by chance, by group, by time, or as a separate test set."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from infosift.core import holdout, sampling
+from infosift.core.arrays import Array
+from infosift.errors import InputError, counted, list_some
+from infosift.records.results import HeldOutBy
+from infosift.settings.models import Balance
+from infosift.sources.names import find_name
+from infosift.sources.table.description import Table
+from infosift.sources.table.labels import Labels
+from infosift.sources.table.loading import numbers_of, read_chunks, words_of
+from infosift.sources.values import MISSING_WORDS
+
+_NONE = np.empty(0, np.int32)
+
+
+@dataclass(frozen=True)
+class Division:
+    held_out: Array  # bool per row
+    folds: Array  # uint8 per row, or empty if chance may deal them
+    groups: Array  # int32 per held-out row, or empty if rows are independent
+    described: HeldOutBy | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def divide(table: Table, labels: Labels, eligible: Array, rules: Balance) -> Division:
+    classes, has_test_set = labels.classes, table.own_rows < table.rows
+    held = eligible & (np.arange(table.rows) >= table.own_rows) if has_test_set else None
+    if rules.split_by is None:
+        if held is None:
+            held = sampling.hold_out(classes, eligible, rules.holdout, rules.seed)
+        return Division(held, _NONE, _NONE)
+
+    flag, is_group = rules.split_by[0], rules.holdout_group is not None
+    name = find_name(rules.split_by[1], list(table.by_name), f"column of {flag}")
+    units = _units(table, name, flag, is_group, eligible)
+    if held is None and rules.holdout:
+        if is_group:
+            held = holdout.groups_held_out(units, classes, eligible, rules.holdout, rules.seed)
+        else:
+            held = holdout.latest_held_out(units, eligible, rules.holdout)
+        _check_sides(labels, held, eligible & ~held, f"{flag} {name!r}")
+    held = np.zeros_like(eligible) if held is None else held
+    training = eligible & ~held
+    if not is_group:
+        return Division(held, holdout.time_folds(units, training), _NONE, {"column": name})
+    distinct, groups = np.unique(units[held], return_inverse=True)
+    warnings = []
+    if shared := int(np.isin(distinct, units[training]).sum()):
+        warnings.append(
+            f"The test set shares {counted(shared, 'group')} of {name!r} with the training rows, "
+            "which flatters the evaluation."
+        )
+    folds = holdout.group_folds(units, classes, training, rules.seed)
+    described = HeldOutBy(column=name, groups=len(distinct))
+    return Division(held, folds, groups.astype(np.int32), described, tuple(warnings))
+
+
+def _units(table: Table, name: str, flag: str, is_group: bool, eligible: Array) -> Array:
+    if name in (table.label, table.weight):
+        raise InputError(f"{flag} cannot name {name!r}, which is the label or the weight.")
+    chunks = read_chunks(table.folder, table.parts, [name])[name]
+    if is_group:
+        words = words_of(chunks)
+        is_absent = np.array([word in MISSING_WORDS for word in words.words.to_pylist()] + [True])
+        units, missing = words.keys, is_absent[words.keys]
+    elif table.by_name[name].is_text:
+        raise InputError(
+            f"{flag} needs dates, times or numbers, but {name!r} holds text such as "
+            f"{list_some(words_of(chunks).words[:1].to_pylist())}. Write dates as 2026-01-31."
+        )
+    else:
+        numbers = numbers_of(chunks)
+        units, missing = np.unique(numbers.values, return_inverse=True)[1], ~numbers.is_present()
+    if (missing := missing & eligible).any():
+        raise InputError(
+            f"The column {name!r} of {flag} is missing in {counted(int(missing.sum()), 'row')}, "
+            f"first in {table.locate_row(int(missing.argmax()))}. Fill it in, or drop those rows."
+        )
+    return units
+
+
+def _check_sides(labels: Labels, held: Array, training: Array, rule: str) -> None:
+    if not held.any():
+        raise InputError(f"{rule} has one value in all rows, so none can be held out.")
+    for side, rows in (("training", training), ("held-out", held)):
+        if len(present := np.unique(labels.classes[rows])) == 1:
+            raise InputError(
+                f"{rule} leaves the {side} rows with one class, {labels.names[present[0]]!r}. "
+                "Change --holdout, or divide the rows by another column."
+            )

@@ -1,0 +1,85 @@
+"""Which rows a model trains on and is judged on, and with what targets and weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from infosift.checkpoints.balanced import Balanced
+from infosift.core import scores
+from infosift.core.arrays import Array
+from infosift.core.sampling import class_members, fair_share, shuffled_sample
+from infosift.evaluation.examples import Rows
+from infosift.records.results import Result
+from infosift.settings.models import Settings
+from infosift.sources.table.description import Table
+from infosift.sources.table.labels import read_weights
+from infosift.sources.table.loading import numbers_of, read_chunks
+
+
+@dataclass(frozen=True)
+class Targets:
+    training: Rows
+    held_out: Rows
+    truth: scores.HeldOut
+    scale: tuple[float, float] | None  # of a numeric label, which is trained on in standard units
+    is_sampled: bool
+
+    def judge(self, found: Array, result: Result) -> scores.Score:
+        """Enter the held-out rows' score into `result`."""
+        if self.scale is None:
+            score = scores.auc(self.truth, found)
+            result["auc"], result["auc_low"], result["auc_high"] = score.interval
+            return score
+        score, error = scores.regression(self.truth, self.scale[0] + self.scale[1] * found[:, 0])
+        result["r2"], result["r2_low"], result["r2_high"] = score.interval
+        result["rmse"], result["rmse_low"], result["rmse_high"] = error
+        return score
+
+
+def load_targets(table: Table, balanced: Balanced, settings: Settings) -> Targets:
+    classes, weights = balanced.read("classes"), balanced.read("weights")
+    held, values, worth = (
+        np.flatnonzero(balanced.read("held_out")),
+        classes,
+        balanced.summary["balanced_rows"],
+    )
+    held_weights = balanced.read("held_out_weights") if table.weight else np.ones(len(held))
+    groups = balanced.read("held_out_groups")
+    if settings.input.target_bins:  # copies would only distort a quantity
+        values = numbers_of(
+            read_chunks(table.folder, table.parts, [table.label])[table.label]
+        ).as_floats()
+        given, is_finite = read_weights(table), np.isfinite(values)
+        weights = ((weights > 0) & is_finite) * (1.0 if given is None else given)
+        worth, kept = balanced.summary["training_rows"], is_finite[held]
+        held, held_weights, groups = (
+            held[kept],
+            held_weights[kept],
+            groups[kept] if len(groups) else groups,
+        )
+
+    members = class_members(classes, weights > 0)
+    count = sum(map(len, members))
+    most = fair_share(
+        np.array([len(rows) for rows in members]), settings.evaluation.max_training_rows or count
+    )
+    drawn = [
+        shuffled_sample(rows, most, settings.balance.seed) if len(rows) > most else rows
+        for rows in members
+    ]
+    # A sampled class keeps its weight, and the rows together weigh 1 per row or copy.
+    own = [
+        weights[b] * (weights[a].sum() / weights[b].sum())
+        for a, b in zip(members, drawn, strict=True)
+    ]
+    numbers, shares = np.concatenate(drawn), np.concatenate(own)
+    order = np.argsort(numbers)
+    numbers, shares = numbers[order], shares[order] * (worth * len(order) / count / shares.sum())
+
+    targets, scale = values[numbers].astype(np.float64), None
+    if settings.input.target_bins:
+        scale = float(targets.mean()), float(targets.std()) or 1.0
+        targets = (targets - scale[0]) / scale[1]
+    truth = scores.HeldOut(values[held], held_weights.astype(np.float64), groups)
+    held_out = Rows(held, np.zeros(len(held)), truth.weights)
+    return Targets(Rows(numbers, targets, shares), held_out, truth, scale, len(numbers) < count)

@@ -1,0 +1,87 @@
+"""What the evaluation allows the report to claim, and no more."""
+
+from dataclasses import dataclass
+
+from infosift.records.results import MEASURE_NAMES, Difference, Measure, Result
+from infosift.runs.catalogue import MODELS
+from infosift.runs.results import measure_of
+
+MODEL_NAMES = {name: stage.title for name, stage in MODELS.items()} | {
+    "linear": "Linear regression"
+}
+MARGIN = 0.01  # a difference in AUC or R² that is too small to matter
+
+
+@dataclass(frozen=True)
+class Card:
+    headline: str
+    text: str
+
+
+def interval_of(result: Result, measure: Measure) -> tuple[float, float, float]:
+    if measure == "auc":
+        return result["auc"], result["auc_low"], result["auc_high"]
+    return result["r2"], result["r2_low"], result["r2_high"]
+
+
+def verdict_on(gap: Difference) -> str:
+    if gap["low"] > 0:
+        return "higher"
+    if gap["high"] < 0:
+        return "lower"
+    is_narrow = gap["high"] - gap["low"] <= 4 * MARGIN
+    return "no measurable difference" if is_narrow else "too few rows to tell"
+
+
+def _span(gap: Difference) -> str:
+    return f"{gap['low']:+.3f} to {gap['high']:+.3f}"
+
+
+def best_at(results: list[Result], count: int) -> Result:
+    return max((r for r in results if r["features"] == count), key=lambda r: r[measure_of(r)])
+
+
+def cards(results: list[Result], count: int) -> list[Card]:
+    """For the model that does best on the `count` picks."""
+    if not results:
+        return []
+    best = best_at(results, count)
+    measure, own = measure_of(best), [r for r in results if r["model"] == best["model"]]
+    value, low, high = interval_of(best, measure)
+    text = (
+        f"hold-out {MEASURE_NAMES[measure]} with these {count:,} ({MODEL_NAMES[best['model']]}); "
+    )
+    text += f"95% interval {low:.3f} to {high:.3f}" + (
+        f"; RMSE {best['rmse']:.4g}" if "rmse" in best else ""
+    )
+    baselines = [_against_all(r, measure) for r in own if r["features"] > count]
+    return [
+        Card(f"{value:.3f}", text),
+        *baselines,
+        _how_many([r for r in own if r["features"] < count]),
+    ]
+
+
+def _against_all(baseline: Result, measure: Measure) -> Card:
+    gap, verdict = baseline["against_picks"], verdict_on(baseline["against_picks"])
+    text = f"All {baseline['features']:,} features score {baseline[measure]:.3f}, "
+    text += f"a change of {_span(gap)}"
+    if verdict == "higher":
+        return Card("All features do better", f"{text}. Try a larger k.")
+    return Card(
+        "Better than all features" if verdict == "lower" else verdict.capitalize(), f"{text}."
+    )
+
+
+def _how_many(smaller: list[Result]) -> Card:
+    if not smaller:
+        return Card("No smaller set was tried", "evaluation.thresholds adds some.")
+    enough = [r for r in smaller if r["against_picks"]["low"] >= -MARGIN]
+    shown = enough[0] if enough else smaller[-1]
+    size, gap = shown["features"], shown["against_picks"]
+    text = f"Keeping only the top {size:,} changes the score by {_span(gap)}."
+    if enough:
+        return Card(f"{size:,} {'is' if size == 1 else 'are'} enough", text)
+    if gap["high"] < 0:
+        return Card(f"More than {size:,} {'is' if size == 1 else 'are'} needed", text)
+    return Card(verdict_on(gap).capitalize(), text)
