@@ -4,7 +4,7 @@ BIN := .venv/bin
 KERNELS := $(shell grep -rl --include="*.py" "core.compiled import" spark_jobs) \
 	spark_jobs/infosift/core/compiled.py
 
-.PHONY: setup demo test test-cluster lint bench constraints
+.PHONY: setup demo test test-cluster lint wheels bench constraints
 
 setup: .venv/compiled
 	@$(BIN)/python -m infosift.cli.embedded.java
@@ -40,6 +40,9 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+wheels: .venv/installed
+	$(BIN)/python packaging/build_wheels.py dist
 
 bench: setup
 	$(BIN)/python -m benchmarks quick $(BENCH_FLAGS)

@@ -7,6 +7,7 @@ x-infosift: &infosift
     AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: postgresql+psycopg2://airflow:${POSTGRES_PASSWORD:?choose one}@postgres/airflow
     AIRFLOW__API__SECRET_KEY: ${AIRFLOW_SECRET:?choose a long random one}
     AIRFLOW__API_AUTH__JWT_SECRET: ${AIRFLOW_SECRET:?choose a long random one}
+    AIRFLOW__CORE__FERNET_KEY: ${AIRFLOW_FERNET_KEY:?32 random bytes in URL-safe base64}
     AIRFLOW__CORE__EXECUTION_API_SERVER_URL: http://api-server:8080/execution/
     AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS: admin:admin
     AIRFLOW__CORE__PARALLELISM: "4"

@@ -29,6 +29,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "spark_engine" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("spark"))
+        elif "s3" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("s3"))
         elif item.path.name == "test_run_command.py":
             item.add_marker(pytest.mark.xdist_group("airflow"))
 
@@ -39,6 +41,30 @@ def reference():
     if not folder.is_dir():
         pytest.skip(f"the public reference data is not at {folder}")
     return folder
+
+
+@pytest.fixture(scope="session")
+def s3():
+    """A bucket on moto's server."""
+    from moto.server import ThreadedMotoServer
+
+    from infosift.store import files
+
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("AWS_")]:
+            patch.delenv(name)
+        patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.get_host_and_port()[1]}")
+        for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+            patch.setenv(name, "dummy")
+        for name in ("AWS_REGION", "AWS_DEFAULT_REGION"):
+            patch.setenv(name, "us-east-1")
+        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        files.filesystem("s3://bucket")[0].call_s3("create_bucket", Bucket="bucket")
+        yield "s3://bucket"
+    server.stop()
 
 
 @pytest.fixture(scope="session")

@@ -14,7 +14,8 @@ from infosift_airflow.params import trigger_params
 
 def dag_arguments(settings: Settings) -> dict[str, Any]:
     schedule = settings.schedule
-    trigger: Any = [Asset(schedule.asset)] if schedule.asset else None
+    # A reference matches the producer's Asset whatever its name. Asset() tidies the URI as it did.
+    trigger: Any = [Asset.ref(uri=Asset(schedule.asset).uri)] if schedule.asset else None
     if schedule.cron:
         # Named outright, so that a run's date does not depend on the installation's defaults.
         trigger = CronTriggerTimetable(schedule.cron, timezone="UTC", run_immediately=True)

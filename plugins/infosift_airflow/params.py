@@ -1,6 +1,8 @@
 """The trigger form, and the plan that a run's Params and dates make."""
 
+import json
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from airflow.sdk import Param
@@ -16,6 +18,7 @@ _TYPES = {bool: "boolean", int: "integer", float: "number", tuple: "array"}
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 _LARGEST_IN_BROWSER = 2**53
 _LONGEST_TEXT = 2000
+_SHOWN = "form_defaults"
 
 # By Param name.
 _FIELDS = {it.form.name or it.name: it for it in declared_in(Settings) if it.form}
@@ -74,18 +77,30 @@ def trigger_params(settings: Settings) -> dict[str, Param]:
             offer(name, _description(declared), **_schema(declared))
     why = "A run with changed values is an experiment. Let it replace latest.json anyway."
     offer("publish_experiment", why, type="boolean")
+    why = "Leave this as it is. It tells your changes from later changes to the pipeline file."
+    params[_SHOWN] = Param(json.dumps(defaults), why, type=["string", "null"], section="Internal")
     return params
+
+
+def _shown(given: Mapping[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """The defaults as they were when the form was opened."""
+    with suppress(ValueError, TypeError):
+        return defaults | json.loads(given.get(_SHOWN) or "{}")
+    return defaults
 
 
 def plan_for(settings: Settings, context: Mapping[str, Any]) -> Plan:
     """Params are read here, as values. They reach no template and no command line."""
     given, defaults = context["params"], _defaults(settings)
 
+    shown = _shown(given, defaults)
+
     def value_of(name: str) -> Any:
-        value = given.get(name, defaults[name])
+        value = given.get(name, shown[name])
         if isinstance(defaults[name], list):  # a cleared form field arrives as null or [""]
-            return [item for item in value or [] if item]
-        return None if value == "" else value
+            value = [item for item in value or [] if item]
+        value = None if value == "" else value
+        return defaults[name] if value == shown[name] else value
 
     values = {name: value_of(name) for name in defaults}
     if values["criterion"] not in _criteria(settings):

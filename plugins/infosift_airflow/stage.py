@@ -1,7 +1,10 @@
 """The SparkSubmitOperator that runs one stage, and the task groups made of it."""
 
+import re
+import uuid
 from contextlib import suppress
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 import psutil
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
@@ -11,6 +14,7 @@ from airflow.sdk.exceptions import AirflowException, AirflowNotFoundException
 from infosift.errors import InputError
 from infosift.host.home import shipped
 from infosift.host.processes import stop
+from infosift.host.yarn import kill_tagged
 from infosift.runs.catalogue import REDUNDANCY, SUBMITTED, models_of
 from infosift.runs.launcher import failure_uri, has_work
 from infosift.runs.run import Run
@@ -23,6 +27,7 @@ class StageOperator(SparkSubmitOperator):
     """Submits a stage, unless its checkpoint already holds."""
 
     ui_color = "#fde7c8"
+    _master = ""
 
     def __init__(
         self, *, settings: Settings, stage: str, round_number: int | None = None, **kwargs: Any
@@ -45,6 +50,13 @@ class StageOperator(SparkSubmitOperator):
         )
         self.settings, self.stage, self.round_number = settings, stage, round_number
 
+    def render_template_fields(self, context: Context, jinja_env: Any = None) -> None:
+        """Spark and YARN fill in names such as {{APP_ID}} themselves."""
+        theirs = {
+            name: f"{{{{{name}}}}}" for name in re.findall(r"{{([A-Z_0-9]+)}}", str(self.conf))
+        }
+        super().render_template_fields(cast(Context, {**context, **theirs}), jinja_env)
+
     def execute(self, context: Context) -> None:
         with running(self, self.settings, context) as run:
             run.save()
@@ -54,6 +66,9 @@ class StageOperator(SparkSubmitOperator):
             self.application_args = self.arguments(run.uri, self._is_cluster_mode())
             report = failure_uri(run.uri, self.stage)
             files.remove(report)
+            if self._is_on_yarn_cluster():
+                tags = [(self.conf or {}).get("spark.yarn.tags"), self._tag]
+                self.conf = {**(self.conf or {}), "spark.yarn.tags": ",".join(filter(None, tags))}
             try:
                 super().execute(context)
             except AirflowException:
@@ -68,10 +83,21 @@ class StageOperator(SparkSubmitOperator):
     def on_kill(self) -> None:
         """The hook kills spark-submit alone, which orphans the Python driver and its scratch."""
         started = psutil.Process().children(recursive=True)
+        if self._is_on_yarn_cluster():  # where the hook can kill only through an optional REST API
+            kill_tagged(self._tag)
+            stop(started)
+            return
         if "--cluster-mode" not in (self.application_args or ()):
             stop(started)
         super().on_kill()
         stop(started)
+
+    @cached_property
+    def _tag(self) -> str:
+        return f"infosift-{uuid.uuid4().hex}"
+
+    def _is_on_yarn_cluster(self) -> bool:
+        return "--cluster-mode" in (self.application_args or ()) and self._master.startswith("yarn")
 
     def arguments(self, run_uri: str, is_cluster_mode: bool = False) -> list[str]:
         arguments = [self.stage, run_uri]
@@ -98,6 +124,7 @@ class StageOperator(SparkSubmitOperator):
                 f"example: airflow connections add {name} --conn-type spark "
                 "--conn-host spark://master:7077"
             )
+        self._master = connection.host
         return bool(connection.extra_dejson.get("deploy-mode") == "cluster")
 
 

@@ -3,6 +3,9 @@
 import difflib
 import re
 from collections.abc import Iterable, Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
 
 _URI_PASSWORD = re.compile(r"(?<=://)([^/@\s:]*):(?!\d+(?:/|\s|$))[^\s]*@")
 _URI_SECRET_QUERY = re.compile(
@@ -12,8 +15,22 @@ _URI_SECRET_QUERY = re.compile(
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
+NO_SPARK = "Install the full infosift, or infosift-core with its extra 'spark'."
+
+
 class InputError(ValueError):
     """Bad data or settings. The message names the cause and the cure, and a retry cannot help."""
+
+
+def require(module: str, purpose: str, remedy: str) -> Any:
+    """Import an optional library, or say how to get it."""
+    if find_spec(module) is None:
+        raise InputError(f"{purpose} needs {module}, which is not installed. {remedy}")
+    return import_module(module)
+
+
+def extra(name: str) -> str:
+    return f"It comes with infosift's extra '{name}': pip install '.[{name}]' in a checkout."
 
 
 def redact(text: str) -> str:

@@ -12,6 +12,8 @@ from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable
 from pyspark.sql import Column, DataFrame, functions
 from pyspark.sql.types import StructField
 
+from infosift.engines.base import Engine
+from infosift.engines.connect import ConnectEngine
 from infosift.engines.spark import SparkEngine
 from infosift.errors import InputError
 from infosift.estimators.shared import LABEL, WEIGHT, SelectionWarning, estimator_settings, warn_all
@@ -32,6 +34,22 @@ _VECTOR = "features"
 def _column(name: str) -> Column:
     """By its literal name, whatever dots or backticks that holds."""
     return functions.col("`" + name.replace("`", "``") + "`")
+
+
+def _engine_for(session: Any, work_dir: str | None) -> tuple[Engine, str | None]:
+    """And the folder to work in, unless a temporary one will do."""
+    engine: Engine
+    if type(session).__module__.startswith("pyspark.sql.connect"):
+        engine, is_local = ConnectEngine(session), session.client.host in ("localhost", "127.0.0.1")
+    else:
+        context = session.sparkContext
+        engine, is_local = SparkEngine(context=context), str(context.master).startswith("local")
+        work_dir = work_dir or context.getCheckpointDir()
+    if not work_dir and not is_local:
+        raise InputError(
+            "On a cluster, set workDir to a folder that every executor can reach, and this process."
+        )
+    return engine, work_dir
 
 
 def _is_nominal(field: StructField) -> bool:
@@ -72,10 +90,8 @@ class InfoSelector(
         return self
 
     def _fit(self, dataset: DataFrame) -> "InfoSelectorModel":
-        value, context = self.value_of, dataset.sparkSession.sparkContext
-        work_dir = value("workDir") or context.getCheckpointDir()
-        if not work_dir and not str(context.master).startswith("local"):
-            raise InputError("On a cluster, set workDir to a folder that every executor can reach.")
+        value = self.value_of
+        engine, work_dir = _engine_for(dataset.sparkSession, value("workDir"))
         rows, shown, nominal = self._features(dataset)
 
         def stored(option: str) -> list[str]:
@@ -102,7 +118,6 @@ class InfoSelector(
                 + [LABEL] * (_is_nominal(rows.schema[LABEL]) and not value("targetBins")),
             }
         )
-        engine = SparkEngine(context=context)
 
         def read(folder: str) -> Table:
             return ingest(write_frame(rows, f"{folder}/input"), settings.input, folder, engine)

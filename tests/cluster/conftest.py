@@ -1,8 +1,11 @@
 import shutil
+import subprocess
+import sys
 
 import pytest
 
 from tests.cluster.services import Hdfs, SparkCluster
+from tests.conftest import ROOT
 
 
 @pytest.fixture(scope="module")
@@ -16,6 +19,31 @@ def hdfs(tmp_path_factory):
 def cluster(tmp_path_factory):
     with SparkCluster(tmp_path_factory.mktemp("spark")) as running:
         yield running.start()
+
+
+@pytest.fixture(scope="session")
+def light(tmp_path_factory):
+    """Makes an environment outside the checkout, with the light wheel and the given packages."""
+    folder = tmp_path_factory.mktemp("light")
+    subprocess.run([sys.executable, ROOT / "packaging/build_wheels.py", folder], check=True)
+    pins = (ROOT / "constraints.txt").read_text().splitlines()
+    (wheel,) = folder.glob("infosift_core-*.whl")
+
+    def make(name, *packages, unpinned=()):
+        (folder / "pins.txt").write_text(
+            "\n".join(pin for pin in pins if not pin.startswith(unpinned))
+        )
+        python = folder / name / "bin/python"
+        subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder / name], check=True)
+        install = [sys.executable, "-m", "uv", "pip", "install", "--quiet", "--python", python]
+        subprocess.run(
+            [*install, "--constraint", folder / "pins.txt", wheel, *packages],
+            check=True,
+            cwd=folder,
+        )
+        return folder / name
+
+    return make
 
 
 @pytest.fixture(scope="module")

@@ -50,6 +50,13 @@ def stage_processes(ancestor):
     return found
 
 
+def write_site(path, settings):
+    listed = "".join(
+        f"<property><name>{k}</name><value>{v}</value></property>" for k, v in settings.items()
+    )
+    path.write_text(f"<configuration>{listed}</configuration>")
+
+
 class Daemons(ExitStack):
     def __init__(self, folder):
         super().__init__()
@@ -81,27 +88,82 @@ class Hdfs(Daemons):
             "dfs.namenode.safemode.extension": 0,
             "dfs.namenode.datanode.registration.ip-hostname-check": "false",
         }
-        listed = "".join(
-            f"<property><name>{k}</name><value>{v}</value></property>" for k, v in settings.items()
-        )
-        for page in ("hdfs", "datanode", "static"):  # the daemons insist on these, even empty
+        for page in (
+            "hdfs",
+            "datanode",
+            "static",
+            "cluster",
+            "node",
+        ):  # the daemons insist on these, even empty
             (folder / "conf/webapps" / page).mkdir(parents=True)
         (folder / "conf/log4j.properties").write_text(LOG_TO_CONSOLE)
-        (folder / "conf/core-site.xml").write_text(f"<configuration>{listed}</configuration>")
-        (folder / "conf/hdfs-site.xml").write_text(f"<configuration>{listed}</configuration>")
-        subprocess.run(self._java("namenode.NameNode", "-format"), check=True, capture_output=True)
+        write_site(folder / "conf/core-site.xml", settings)
+        write_site(folder / "conf/hdfs-site.xml", settings)
+        subprocess.run(
+            self.java("hdfs.server.namenode.NameNode", "-format"), check=True, capture_output=True
+        )
 
-    def _java(self, name, *arguments):
+    def java(self, name, *arguments):
         java = spark_environment("local")["JAVA_HOME"] + "/bin/java"
         classes = f"{self.folder}/conf:{ROOT}/.cache/hadoop/*"
         options = [*QUICK_JVM.split(), "-Xmx512m", "--add-opens=java.base/java.lang=ALL-UNNAMED"]
-        return [java, *options, "-cp", classes, f"org.apache.hadoop.hdfs.server.{name}", *arguments]
+        return [java, *options, "-cp", classes, f"org.apache.hadoop.{name}", *arguments]
 
     def start(self):
         for name in ("namenode.NameNode", "datanode.DataNode"):
-            self.launch(name, self._java(name))
+            self.launch(name, self.java(f"hdfs.server.{name}"))
         wait_for("HDFS", lambda: files.write_bytes(f"{self.uri}/probe", b"up") is None)
         return self
+
+
+class Yarn(Daemons):
+    """A ResourceManager and one NodeManager, configured beside the given HDFS."""
+
+    def start(self, hdfs):
+        addresses = [
+            f"resourcemanager.{n}address"
+            for n in ("", "scheduler.", "resource-tracker.", "admin.", "webapp.")
+        ]
+        addresses += [
+            f"nodemanager.{n}address" for n in ("", "localizer.", "webapp.", "collector-service.")
+        ]
+        settings = {name: f"127.0.0.1:{free_port()}" for name in addresses} | {
+            "resourcemanager.hostname": "127.0.0.1",
+            "nodemanager.hostname": "127.0.0.1",
+            "nodemanager.bind-host": "127.0.0.1",
+            "resourcemanager.bind-host": "127.0.0.1",
+            "nodemanager.local-dirs": self.folder / "local",
+            "nodemanager.log-dirs": self.folder / "logs",
+            "nodemanager.pmem-check-enabled": "false",
+            "nodemanager.vmem-check-enabled": "false",
+            "nodemanager.disk-health-checker.enable": "false",
+            "resourcemanager.nodemanagers.heartbeat-interval-ms": 100,
+        }
+        queues = {
+            "root.queues": "default",
+            "root.default.capacity": 100,
+            "maximum-am-resource-percent": 1,
+        }
+        write_site(
+            hdfs.folder / "conf/yarn-site.xml", {f"yarn.{k}": v for k, v in settings.items()}
+        )
+        write_site(
+            hdfs.folder / "conf/capacity-scheduler.xml",
+            {f"yarn.scheduler.capacity.{k}": v for k, v in queues.items()},
+        )
+        self._web = settings["resourcemanager.webapp.address"]
+        environment = os.environ | {"JAVA_HOME": spark_environment("local")["JAVA_HOME"]}
+        for name in ("resourcemanager.ResourceManager", "nodemanager.NodeManager"):
+            self.launch(name, hdfs.java(f"yarn.server.{name}"), environment)
+        wait_for("YARN", lambda: self._get("metrics")["clusterMetrics"]["activeNodes"], 90)
+        return self
+
+    def _get(self, what):
+        with urlopen(f"http://{self._web}/ws/v1/cluster/{what}", timeout=10) as response:
+            return json.load(response)
+
+    def applications(self):
+        return sorted((self._get("apps")["apps"] or {}).get("app", []), key=lambda app: app["id"])
 
 
 class SparkCluster(Daemons):

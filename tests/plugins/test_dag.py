@@ -175,3 +175,53 @@ def test_broken_pipeline_files_leave_the_others(tmp_path, monkeypatch):
         InputError, match=r"(?s)cron\.yaml.*often.*twin\.yaml.*typo\.yaml.*'retries'"
     ):
         runpy.run_path(str(ROOT / "dags/pipeline_errors.py"))
+
+
+def test_a_form_from_before_a_change_to_the_file_is_no_experiment(dag_file):
+    from infosift_airflow.params import plan_for
+
+    old = settings_for("/in.csv", output="/out")
+    new, dag = old.changed({"selection.k": 20, "selection.keep": "a"}), dag_file["build"](old)
+    plan = plan_for(new, context_for(dag))
+    assert (plan.is_experiment, plan.settings) == (False, new)
+    plan = plan_for(new, context_for(dag, criterion="jmi"))
+    assert (plan.is_experiment, plan.settings) == (
+        True,
+        new.changed({"selection.criterion": "jmi"}),
+    )
+
+
+def test_sparks_own_placeholders_survive_templating(dag_file):
+    conf = {"a": "-Dlog={{APP_ID}}/{{EXECUTOR_ID}}", "b": "{{ ds }}"}
+    task = dag_file["build"](settings_for("/in.csv", spark__conf=conf)).get_task("validate")
+    task.render_template_fields({"ds": "2026-01-05"})
+    assert task.conf == {"a": conf["a"], "b": "2026-01-05"}
+
+
+def test_an_asset_is_referred_to_by_its_uri(dag_file):
+    from airflow.sdk import Asset
+
+    dag = dag_file["build"](settings_for("/in.csv", schedule__asset="s3://lake/events"))
+    assert list(dag.timetable.asset_condition.objects) == [Asset.ref(uri="s3://lake/events")]
+
+
+@pytest.mark.parametrize(
+    ("conf", "cores"),
+    [
+        ({"spark.executor.cores": "4"}, 2),
+        ({"spark.dynamicAllocation.enabled": "true"}, 32),
+        (
+            {
+                "spark.dynamicAllocation.enabled": "true",
+                "spark.dynamicAllocation.maxExecutors": "50",
+                "spark.executor.cores": "4",
+            },
+            200,
+        ),
+        ({"spark.dynamicAllocation.enabled": "true", "spark.cores.max": "8"}, 8),
+    ],
+)
+def test_shards_are_sized_for_executors_to_come(conf, cores):
+    from infosift.engines.spark import cores_to_come
+
+    assert cores_to_come(conf, present=2) == cores

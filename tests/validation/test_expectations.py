@@ -1,5 +1,8 @@
 import json
+from datetime import time
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from infosift.errors import InputError
@@ -54,3 +57,38 @@ def test_a_users_suite_runs_on_the_data(tmp_path, spark_engine):
         run_stages(run, spark_engine, until="validate")
     results = files.read_json(f"{run.uri}/validation.json")["results"]
     assert sorted(result["success"] for result in results[5:]) == [False, True, True]
+
+
+def test_nan_times_dots_and_severity_in_a_suite(tmp_path, spark_engine):
+    frame = customers().rename(columns={"age": "age.years"})
+    table = pa.Table.from_pandas(frame).append_column("at", pa.array([time(9, 30)] * 400))
+    pq.write_table(
+        table.append_column("gap", pa.array([1.0, float("nan")] * 200)), tmp_path / "t.parquet"
+    )
+    suite = [
+        {
+            "type": "expect_column_values_to_not_be_null",
+            "kwargs": {"column": "gap"},
+            "severity": "warning",
+        },
+        {
+            "type": "expect_column_values_to_be_between",
+            "kwargs": {"column": "age.years", "min_value": 18},
+        },
+        {
+            "type": "expect_column_values_to_be_in_set",
+            "kwargs": {"column": "at", "value_set": ["09:30:00"]},
+        },
+    ]
+    (tmp_path / "suite.json").write_text(json.dumps({"name": "own", "expectations": suite}))
+    run = new_run(
+        tmp_path / "t.parquet", tmp_path / "out", validation__suite=str(tmp_path / "suite.json")
+    )
+    run_stages(run, spark_engine, until="validate")
+    summary = run.summary(VALIDATE)
+    assert {c["column"]: c["success"] for c in summary["results"][5:]} == {
+        "gap": False,
+        "age.years": True,
+        "at": True,
+    }
+    assert "on 'gap': found 200 unexpected values" in summary["warnings"][0]

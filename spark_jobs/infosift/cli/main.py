@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 from importlib import import_module
+from importlib.util import find_spec
 from typing import NoReturn
 
 from infosift import __version__
@@ -51,6 +52,7 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("data", metavar="PIPELINE.yaml|DATA", help=f"a pipeline file, or {DATA_HELP}")
     run.add_argument("--date", metavar="YYYY-MM-DD", help="the logical date (default today, UTC)")
     run.add_argument("--master", metavar="URL", help="another Spark than 'local[*]'")
+    run.add_argument("--deploy-mode", choices=["client", "cluster"], help="as for spark-submit")
     flags.add_flags(run, "pipeline", "columns", "selection", "reading")
 
     apply = command("apply", "reduce a table to a selection's features, as Parquet")
@@ -89,6 +91,11 @@ def _terminate(_signal: int, _frame: object) -> NoReturn:
 
 
 def _dispatch(words: list[str]) -> int:
+    if words[:1] in (["run"], ["ui"], ["airflow"]) and find_spec("airflow") is None:
+        raise InputError(
+            f"'infosift {words[0]}' needs Airflow and Spark, which infosift-core leaves out. In a "
+            "checkout: pip uninstall infosift-core && pip install ."
+        )
     if words[:1] == ["airflow"]:
         return int(import_module("infosift.cli.commands.ui").pass_through(words[1:]))
     gc.disable()  # importing is most of a small job, and collections slow it by a third

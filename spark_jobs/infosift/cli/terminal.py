@@ -16,6 +16,12 @@ def warn(message: str) -> None:
     print(f"warning: {printable(redact(message))}", file=sys.stderr)
 
 
+def _is_compiling() -> bool:
+    """Without importing numba for a command that needs none."""
+    watcher = getattr(sys.modules.get("infosift.core.compiled"), "compilations", None)
+    return bool(watcher and watcher.running)
+
+
 class Progress:
     """One line that is redrawn on a terminal; elsewhere, a line every few seconds."""
 
@@ -49,7 +55,10 @@ class Progress:
     def _tick(self) -> None:
         pause = _QUIET_SECONDS if self._is_terminal else _LOG_EVERY_SECONDS
         while not self._stop.wait(pause):
-            text = f"  ... {time.monotonic() - self._started:.0f} s, {printable(self._message)}"
+            message = (
+                "compiling kernels, once per installation" if _is_compiling() else self._message
+            )
+            text = f"  ... {time.monotonic() - self._started:.0f} s, {printable(message)}"
             if self._is_terminal:
                 self._write(text[: shutil.get_terminal_size().columns - 1])
                 pause = 0.2

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 from infosift.core.arrays import Array
 
@@ -22,6 +23,22 @@ def _compile(function: Function, **options: Any) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # numba found no writable cache folder, as on a locked-down executor
         return cast(Function, numba.njit(**options)(function))
+
+
+class _Compilations(event.Listener):
+    """numba reports only those that its cache could not spare."""
+
+    running = 0
+
+    def on_start(self, _event: object) -> None:
+        self.running += 1
+
+    def on_end(self, _event: object) -> None:
+        self.running -= 1
+
+
+compilations = _Compilations()
+event.register("numba:compile", compilations)
 
 
 def kernel(function: Function) -> Function:

@@ -14,6 +14,7 @@ from scipy.special import expit, logit, stdtrit
 
 from infosift.core.arrays import Array
 
+_LEAST_FREEDOM = 4.0  # with less, t on the logit scale spans everything; Newcombe's interval serves
 _FEW_ERRORS = 5.0  # below this many units' worth of misranking, influences understate the variance
 
 
@@ -106,7 +107,7 @@ def auc(held: HeldOut, scores: Array) -> Score:
     area = min(area, 1.0)
     units = np.array(sides[0] if is_binary else [positives for positives, _ in sides])
     freedom = (1 / units).sum() ** 2 / (1 / (units**2 * np.maximum(units - 1, 0.5))).sum()
-    freedom = min(freedom, len(influences) - 1)
+    freedom = min(max(freedom, _LEAST_FREEDOM), len(influences) - 1)
     low = high = area
     if 0 < area < 1:
         reach = _quantile(freedom) * _norm(influences) / (area * (1 - area))

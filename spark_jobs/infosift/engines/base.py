@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
@@ -47,8 +48,11 @@ class Engine(Protocol):
     def context(self) -> Any:
         """The SparkContext, for MLlib's RDD models."""
 
-    def session(self) -> Any:
+    def session(self, with_hive: bool = False) -> Any:
         """A SparkSession, for the few things that only Spark can do."""
+
+    def exchange_folder(self, shared: str) -> AbstractContextManager[str]:
+        """For files that tasks hand to the JVM, removed afterwards; `shared` is on the store."""
 
 
 class Pinned(Protocol):

@@ -1,16 +1,20 @@
 """The engine of a Spark application: one task per item, over RDDs."""
 
 import os
+import re
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Self
 
-from pyspark import RDD, SparkConf, SparkContext, SparkFiles, TaskContext
+from pyspark import SparkConf, SparkContext, SparkFiles, TaskContext
 
 from infosift.engines.base import Item, Result, Shared, Workspace
 from infosift.errors import InputError
+from infosift.store import files
 
 # Applied unless the user's own configuration sets them.
 _DEFAULTS = {
@@ -21,9 +25,10 @@ _DEFAULTS = {
     "spark.broadcast.compress": "false",
     "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
 }
+_EXECUTORS_IF_UNLIMITED, _MOST_EXECUTORS = 32, 1000
 
 
-def _run_tasks(task: Callable[[Any, Workspace], Any], items: Iterable[Any]) -> Iterator[Any]:
+def run_tasks(task: Callable[[Any, Workspace], Any], items: Iterable[Any]) -> Iterator[Any]:
     context = TaskContext.get()
     # The block manager's folder, which Spark deletes with the executor. Its work folder would stay.
     local = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0] or SparkFiles.getRootDirectory()
@@ -37,16 +42,29 @@ def _run_tasks(task: Callable[[Any, Workspace], Any], items: Iterable[Any]) -> I
             yield error
 
 
+def raise_refusals(results: list[Result]) -> list[Result]:
+    for result in results:
+        if isinstance(result, InputError):
+            raise result
+    return results
+
+
+def cores_to_come(conf: Mapping[str, str], present: int) -> int:
+    """Dynamic allocation adds executors only for tasks that wait, so there must be that many."""
+    if conf.get("spark.dynamicAllocation.enabled", "").lower() != "true":
+        return present
+    executors = int(conf.get("spark.dynamicAllocation.maxExecutors") or _EXECUTORS_IF_UNLIMITED)
+    cores = min(executors, _MOST_EXECUTORS) * int(conf.get("spark.executor.cores") or 1)
+    return max(present, min(cores, int(conf.get("spark.cores.max") or cores)))
+
+
 @dataclass(frozen=True)
 class _Items:
-    rdd: "RDD[Any]"
+    rdd: Any
 
     def map(self, task: Callable[[Any, Workspace], Result]) -> list[Result]:
-        results: list[Result] = self.rdd.mapPartitions(partial(_run_tasks, task)).collect()
-        for result in results:
-            if isinstance(result, InputError):
-                raise result
-        return results
+        results: list[Result] = self.rdd.mapPartitions(partial(run_tasks, task)).collect()
+        return raise_refusals(results)
 
     def release(self) -> None:
         self.rdd.unpersist()
@@ -82,10 +100,11 @@ class SparkEngine:
 
     @cached_property
     def slots(self) -> int:
-        conf = self.context.getConf()
+        conf, cores = dict(self.context.getConf().getAll()), self._cores()
         if not str(self.context.master).startswith("local["):
-            self._await_executors(int(conf.get("spark.cores.max") or 0))
-        cores = self._cores()
+            is_dynamic = cores_to_come(conf, 0) > 0
+            self._await_executors(0 if is_dynamic else int(conf.get("spark.cores.max") or 0))
+            cores = cores_to_come(conf, self._cores())
         return max(1, cores // int(conf.get("spark.task.cpus") or 1))
 
     def _cores(self) -> int:
@@ -119,8 +138,20 @@ class SparkEngine:
     def release(self, shared: Any) -> None:
         shared.destroy()
 
-    def session(self) -> Any:
+    @contextmanager
+    def exchange_folder(self, shared: str) -> Iterator[str]:
+        """Local Spark uses the local disk, and so needs no Hadoop connector for the store."""
+        is_local = re.fullmatch(r"local(\[.*\])?", str(self.context.master))
+        folder = tempfile.mkdtemp(prefix="infosift-") if is_local else shared
+        try:
+            yield folder
+        finally:
+            files.remove(folder)
+
+    def session(self, with_hive: bool = False) -> Any:
         from pyspark.sql import SparkSession
 
-        self.context  # noqa: B018 - the session must attach to this context
+        # The session must attach to this context. A catalog that the user chose stays.
+        if not self.context.getConf().contains("spark.sql.catalogImplementation") and with_hive:
+            return SparkSession.builder.enableHiveSupport().getOrCreate()
         return SparkSession.builder.getOrCreate()

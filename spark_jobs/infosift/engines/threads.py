@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,7 +12,7 @@ from infosift.errors import InputError
 
 
 @dataclass(frozen=True)
-class _Local:
+class Local:
     value: Any
 
 
@@ -54,7 +55,7 @@ class ThreadEngine:
         return _Pinned(items, Workspace(self._scratch.name, self.slots))
 
     def share(self, value: Any) -> Shared:
-        return _Local(value)
+        return Local(value)
 
     def release(self, shared: Shared) -> None:
         pass
@@ -63,5 +64,8 @@ class ThreadEngine:
     def context(self) -> Any:
         return self.session().sparkContext
 
-    def session(self) -> Any:
+    def exchange_folder(self, shared: str) -> AbstractContextManager[str]:
+        return tempfile.TemporaryDirectory(prefix="infosift-")
+
+    def session(self, with_hive: bool = False) -> Any:
         raise InputError("This input is read through Spark. Add --master 'local[*]'.")

@@ -90,6 +90,7 @@ class Selection(TypedDict):
     label_entropy: float
     pairs_counted: int
     score_unit: NotRequired[Unit]
+    table_versions: NotRequired[list[str]]
     held_out_by: NotRequired[HeldOutBy]
     stability: NotRequired[Stability]
     passed_over: NotRequired[list[PassedOver]]

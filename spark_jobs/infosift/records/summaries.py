@@ -43,6 +43,7 @@ class Check(TypedDict):
     expectation: str
     column: str
     success: bool
+    severity: str  # only a critical failure stops the run
     observed: int | float | str
     requirement: str
 
@@ -51,6 +52,7 @@ class ValidationSummary(TypedDict):
     success: bool
     profile: Profile
     results: list[Check]
+    warnings: list[str]
 
 
 class BalanceSummary(TypedDict):

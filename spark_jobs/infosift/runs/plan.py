@@ -44,6 +44,14 @@ class Plan(Group):
         changes = {"exclude": (*given.exclude, *aside), "categorical": given.categorical + spelt}
         return RunInput.model_construct(None, **vars(given) | changes, set_aside_by=aside)
 
+    @property
+    def as_of(self) -> int | datetime | None:
+        text = self.settings.input.as_of
+        if text is None or text.isdecimal():
+            return None if text is None else int(text)
+        moment = self.logical_date if text == "date" else datetime.fromisoformat(text)
+        return moment.replace(tzinfo=moment.tzinfo or UTC)
+
     def _dated(self, template: str, days_back: int) -> str:
         day = self.logical_date.astimezone(UTC) - timedelta(self.input.lag_days + days_back)
         return DATE_FIELD.sub(lambda match: day.strftime(match.group(1) or "%Y-%m-%d"), template)

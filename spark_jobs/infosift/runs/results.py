@@ -45,6 +45,8 @@ def selection_of(run: Run) -> Selection:
         score_unit=ranking["score_unit"],
         pairs_counted=ranking["pairs_counted"],
     )
+    if snapshots := list(dict.fromkeys(file.snapshot for file in read["input"] if file.snapshot)):
+        selection["table_versions"] = snapshots
     if split_by := balance.get("held_out_by"):
         selection["held_out_by"] = split_by
     if stability := ranking.get("stability"):

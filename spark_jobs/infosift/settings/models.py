@@ -11,6 +11,7 @@ from infosift.core.criteria import NAMES, check_name
 from infosift.settings.checking import checked, with_changes
 from infosift.settings.declaring import Flag, Form, Group, setting
 from infosift.settings.values import (
+    AsOfText,
     CountOrAuto,
     DagId,
     Format,
@@ -29,8 +30,11 @@ class Reading(Group):
 
     format: Format | None = setting(
         None,
-        "csv, parquet, libsvm, arff, xlsx, jsonl; through Spark: orc, avro, table",
+        "csv, parquet, delta, iceberg, libsvm, arff, xlsx, jsonl; through Spark: orc, avro, table",
         Flag("reading", "FORMAT"),
+    )
+    as_of: AsOfText | None = setting(
+        None, "a table's version or a moment in UTC; 'date' is the run's", Flag("reading", "WHEN")
     )
     delimiter: str | None = setting(None, "such as ';' or tab", Flag("reading", "CHAR"))
     decimal: Literal[".", ","] | None = setting(None, "'.' or ','", Flag("reading", "MARK"))

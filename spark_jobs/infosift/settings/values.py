@@ -1,6 +1,7 @@
 """The kinds of value that settings hold, and what is accepted for each."""
 
 import re
+from datetime import datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -50,6 +51,19 @@ def _listed_once(value: Any) -> Any:
     return list(dict.fromkeys(words)) if is_listed else words
 
 
+def _version_or_moment(value: Any) -> Any:
+    text = str(value)  # YAML reads numbers and dates by itself
+    if text != "date" and not text.isdecimal():
+        try:
+            datetime.fromisoformat(text)
+        except ValueError:
+            raise ValueError(
+                f"{text!r} is not a version, a moment such as 2026-01-31, or 'date'"
+            ) from None
+    return text
+
+
+AsOfText = Annotated[str, BeforeValidator(_version_or_moment)]
 Models = Annotated[
     tuple[Literal["svm", "nb", "trees"], ...], Field(min_length=1), BeforeValidator(_listed_once)
 ]
@@ -61,5 +75,7 @@ DagId = Annotated[str, AfterValidator(_dag_id)]
 CountOrAuto = Annotated[int | Literal["auto"], BeforeValidator(_count_or_auto)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Memory = Annotated[str, Field(pattern=r"^\d+[kmgtKMGT]$")]
-Format = Literal["csv", "parquet", "libsvm", "arff", "xlsx", "jsonl", "orc", "avro", "table"]
+Format = Literal[
+    "csv", "parquet", "delta", "iceberg", "libsvm", "arff", "xlsx", "jsonl", "orc", "avro", "table"
+]
 SPARK_FORMATS = ("orc", "avro", "table")

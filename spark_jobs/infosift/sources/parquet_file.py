@@ -1,7 +1,7 @@
 """One Parquet file, addressed by column name whatever characters the names hold."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import accumulate
 
@@ -28,7 +28,8 @@ def _leaf_count(kind: pa.DataType) -> int:
 
 
 class ParquetFile:
-    def __init__(self, uri: str) -> None:
+    def __init__(self, uri: str, names_by_id: Mapping[str, str] | None = None) -> None:
+        """With `names_by_id`, columns go by their field ids, and the others are left out."""
         self.uri = uri
         self._reader = pq.ParquetReader()
         source = _mapped(uri) if files.is_local(uri) else files.open_file(uri)
@@ -36,6 +37,15 @@ class ParquetFile:
             self._reader.open(source, coerce_int96_timestamp_unit="us")
             stored = self._reader.schema_arrow
             names = unique_names(stored.names, uri)
+        hidden = _unnamed_pandas_index(stored)
+        if names_by_id:
+            ids = [
+                (field.metadata or {}).get(b"PARQUET:field_id", b"").decode() for field in stored
+            ]
+            if not all(ids):
+                raise InputError(f"{uri} has no field ids, and its table's columns have changed.")
+            names = [names_by_id.get(number, f"\0{number}") for number in ids]
+            hidden = set(names) - set(names_by_id.values())
         types = stored.types
         ends = list(accumulate(map(_leaf_count, types), initial=0))
         self._leaves = {name: range(ends[at], ends[at + 1]) for at, name in enumerate(names)}
@@ -44,7 +54,6 @@ class ParquetFile:
             self._reader.open(
                 source, metadata=metadata, read_dictionary=words, coerce_int96_timestamp_unit="us"
             )
-        hidden = _unnamed_pandas_index(stored)
         self.types = {n: kind for n, kind in zip(names, types, strict=True) if n not in hidden}
 
     @property

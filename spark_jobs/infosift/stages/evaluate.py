@@ -71,29 +71,28 @@ def run(run: Run, engine: Engine, stage: ModelStage) -> None:
             f"The models trained on a seeded sample of {len(targets.training.numbers):,} of the "
             f"{balanced.summary['training_rows']:,} training rows (evaluation.max_training_rows)."
         )
-    book, folder = load_codebook(columnar, table, picked, with_all), f"{attempt.folder}/training"
-    rows = CodedRows(engine, table, book, targets.training, targets.held_out, folder)
+    book = load_codebook(columnar, table, picked, with_all)
     classes = 0 if targets.scale else balanced.summary["trained_classes"]
     is_line = stage.name == regression_task(settings)
-    make = LinearRegression if is_line else load(stage.model)
-    model: Model = make(Problem(rows, options, classes, settings.balance.seed))
-
     results: dict[int, Result] = {}
     scores = {}
-    for size in sorted(sizes_to_try(options.thresholds, len(picked)) | {len(book.index)}):
-        run.progress(f"training on {size:,} features")
-        model.seconds = 0.0
-        found = model.scores(size, f"{folder}/{size}")
-        files.remove(f"{folder}/{size}")
-        results[size] = {
-            "model": "linear" if is_line else stage.name,
-            # The baseline goes by the table's width; unusable columns would add nothing.
-            "features": table.features if size > len(picked) else size,
-            "train_seconds": round(model.seconds, 3),
-            "all_features": size == usable,
-        }
-        scores[size] = targets.judge(found, results[size])
-    files.remove(folder)
+    with engine.exchange_folder(f"{attempt.folder}/training") as folder:
+        rows = CodedRows(engine, table, book, targets.training, targets.held_out, folder)
+        make = LinearRegression if is_line else load(stage.model)
+        model: Model = make(Problem(rows, options, classes, settings.balance.seed))
+        for size in sorted(sizes_to_try(options.thresholds, len(picked)) | {len(book.index)}):
+            run.progress(f"training on {size:,} features")
+            model.seconds = 0.0
+            found = model.scores(size, f"{folder}/{size}")
+            files.remove(f"{folder}/{size}")
+            results[size] = {
+                "model": "linear" if is_line else stage.name,
+                # The baseline goes by the table's width; unusable columns would add nothing.
+                "features": table.features if size > len(picked) else size,
+                "train_seconds": round(model.seconds, 3),
+                "all_features": size == usable,
+            }
+            scores[size] = targets.judge(found, results[size])
     for size in results.keys() - {len(picked)}:
         value, low, high = scores[size].minus(scores[len(picked)])
         results[size]["against_picks"] = Difference(difference=value, low=low, high=high)

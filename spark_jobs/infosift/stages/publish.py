@@ -42,6 +42,7 @@ def run(run: Run) -> Outcome:
     selection["pipeline"], selection["logical_date"] = run.settings.name, run.plan.date_text
     for stage in (VALIDATE, *models_of(run.settings)):
         selection["seconds"][stage.name] = round(run.manifest(stage).seconds, 4)
+    selection["warnings"] += run.summary(VALIDATE)["warnings"]
     history = History(run.settings.output)
     # An experiment changes nothing that others read.
     with history.lock() if run.plan.may_publish else nullcontext(lambda: None) as check_held:

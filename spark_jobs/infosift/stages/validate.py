@@ -30,7 +30,13 @@ def run(run: Run, engine: Engine) -> None:
     if rules.suite:
         outcomes += expectations.check_data(table, rules.suite, f"{attempt.folder}/data", engine)
     failed = [outcome for outcome in outcomes if not outcome["success"]]
-    summary = ValidationSummary(success=not failed, profile=figures, results=outcomes)
+    warnings = [
+        f"An expectation failed. {_describe(o)}" for o in failed if o["severity"] != "critical"
+    ]
+    failed = [outcome for outcome in failed if outcome["severity"] == "critical"]
+    summary = ValidationSummary(
+        success=not failed, profile=figures, results=outcomes, warnings=warnings[:10]
+    )
     kept = f"{run.uri}/validation.json"
     files.write_json(kept, {"format_version": FORMAT_VERSION, **summary})
     if failed:

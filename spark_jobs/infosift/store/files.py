@@ -1,5 +1,6 @@
 """File operations on URIs. A plain path is local; other schemes go through fsspec."""
 
+import io
 import json
 import os
 import re
@@ -13,7 +14,7 @@ from typing import IO, Any
 
 import xxhash
 
-from infosift.errors import InputError, redact
+from infosift.errors import InputError, extra, redact, require
 
 CHUNK_BYTES = 8 << 20
 
@@ -22,6 +23,9 @@ def normalise(uri: str, base: str = "") -> str:
     """An absolute path for anything local, else the URI; without a trailing slash."""
     if uri.startswith("file:"):
         uri = "/" + uri.removeprefix("file:").removeprefix("//localhost").lstrip("/")
+    uri = re.sub(r"^(hdfs|viewfs):/(?!/)", r"\1:///", uri)  # Hadoop's default file system
+    if is_local(uri) and not is_local(base) and not uri.startswith("/"):
+        return f"{base}/{uri}"
     if is_local(uri):
         return os.path.abspath(os.path.join(base, os.path.expanduser(uri)))
     return uri.rstrip("/")
@@ -58,6 +62,11 @@ def _client(scheme: str, authority: str, _process: int) -> Any:
         from infosift.store.hdfs import connect
 
         return connect(scheme, authority)
+    if scheme in ("s3", "s3a"):
+        require("s3fs", f"{scheme}://{authority}", extra("s3"))
+        from infosift.store import s3
+
+        return s3.connect()
     try:
         return fsspec.url_to_fs(f"{scheme}://{authority}/", use_listings_cache=False)[0]
     except (ImportError, ValueError) as error:
@@ -113,12 +122,37 @@ def children(uri: str) -> list[Status]:
     return sorted((child for child in found if child), key=lambda child: child.uri)
 
 
+class _Raw(io.RawIOBase):
+    def __init__(self, file: Any) -> None:
+        self._file = file
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return int(self._file.seek(offset, whence))
+
+    def readall(self) -> bytes:
+        return bytes(self._file.read())
+
+    def readinto(self, buffer: Any) -> int:
+        return int(self._file.readinto(buffer))
+
+
 def open_file(uri: str) -> IO[bytes]:
     if is_local(uri):
         return open(uri, "rb")
     client, path = filesystem(uri)
     stream: IO[bytes] = client.open(path, "rb", block_size=1 << 16)
-    return stream
+    # fsspec's own files cannot limit the length of a line.
+    return (
+        stream
+        if isinstance(stream, io.BufferedReader)
+        else io.BufferedReader(_Raw(stream), 1 << 16)
+    )
 
 
 def create_file(uri: str, mode: str = "wb") -> IO[bytes]:

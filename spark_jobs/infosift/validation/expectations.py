@@ -2,9 +2,14 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
-from functools import cache
-from typing import Any, cast
+from functools import cache, partial
+from itertools import product
+from typing import Any, Literal, cast
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from infosift.engines.base import Engine
 from infosift.errors import InputError
@@ -13,6 +18,13 @@ from infosift.settings.models import Validation
 from infosift.sources.table.description import Table
 from infosift.sources.table.export import export_columns
 from infosift.store import files
+
+_COLUMN_KEYS = ("column", "column_A", "column_B", "column_list", "column_set")
+_TEXTS: tuple[Literal["column", "observed", "requirement"], ...] = (
+    "column",
+    "observed",
+    "requirement",
+)
 
 
 @cache
@@ -96,16 +108,47 @@ def check_data(table: Table, suite_uri: str, folder: str, engine: Engine) -> lis
         mentioned = {word for e in expectations for word in _columns_of(e.configuration.kwargs)}
         names += sorted(name for name in mentioned if table.vector.number_of(name) is not None)
     own_parts = [part for part in table.parts if not part.source.is_test]
-    export_columns(table, own_parts, names, folder, engine)
-    try:
+    # Great Expectations hands names to Spark unquoted, so awkward ones get stand-ins.
+    stand_ins = {name: f"infosift_{at}" for at, name in enumerate(names) if re.search("[.`]", name)}
+    with engine.exchange_folder(folder) as exchange:
+        export_columns(table, own_parts, names, exchange, engine, partial(_for_spark, stand_ins))
         session = engine.session()
         session.conf.set("spark.sql.caseSensitive", "true")
-        frame = session.read.parquet(files.hadoop_pattern(folder))
+        frame = session.read.parquet(files.hadoop_pattern(exchange))
         source = _context().data_sources.add_spark("data", persist=False)
-        results = _validate(source, frame, expectations)
-    finally:
-        files.remove(folder)
-    return [_outcome(files.base_name(suite_uri), result) for result in results]
+        results = _validate(source, frame, [_renamed(e, stand_ins) for e in expectations])
+    checks = [_outcome(files.base_name(suite_uri), result) for result in results]
+    real = {stand_in: name for name, stand_in in stand_ins.items()}
+    for check, key in product(checks, _TEXTS):
+        check[key] = re.sub(r"infosift_\d+", lambda m: real.get(m[0], m[0]), str(check[key]))
+    return checks
+
+
+def _for_spark(stand_ins: dict[str, str], rows: pa.Table) -> pa.Table:
+    """NaN is missing, as it is to infosift; and Spark reads no times of day."""
+
+    def readable(column: pa.ChunkedArray) -> pa.ChunkedArray:
+        if pa.types.is_floating(column.type):
+            column = column.cast(pa.float32()) if column.type == pa.float16() else column
+            return pc.if_else(pc.is_nan(column), None, column)
+        if pa.types.is_time(column.type):
+            return pc.replace_substring_regex(column.cast(pa.string()), r"\.0+$", "")
+        return column
+
+    names = [stand_ins.get(name, name) for name in rows.column_names]
+    return pa.table(list(map(readable, rows.columns)), names)
+
+
+def _renamed(expectation: Any, stand_ins: dict[str, str]) -> Any:
+    def renamed(value: Any) -> Any:
+        return (
+            stand_ins.get(value, value)
+            if isinstance(value, str)
+            else type(value)(map(renamed, value))
+        )
+
+    given = {key: getattr(expectation, key, None) for key in _COLUMN_KEYS}
+    return expectation.copy(update={key: renamed(value) for key, value in given.items() if value})
 
 
 def _columns_of(arguments: dict[str, Any]) -> list[str]:
@@ -134,6 +177,7 @@ def _outcome(suite: str, result: Any) -> Check:
         "expectation": config.type,
         "column": ", ".join(_columns_of(config.kwargs)),
         "success": bool(record["success"]),
+        "severity": config.to_json_dict().get("severity") or "critical",
         "observed": str(observed)[:400],
         "requirement": ", ".join(arguments)[:400],
     }

@@ -136,7 +136,9 @@ def main(arguments: argparse.Namespace) -> int:
         airflow.copy_empty_database(Path(folder))
         Path(folder, "pipeline.yaml").write_text(yaml.safe_dump(settings.model_dump(mode="json")))
         environment = airflow.airflow_environment(Path(folder), Path(folder)) | spark
-        environment["AIRFLOW_CONN_INFOSIFT_EMBEDDED"] = airflow.connection_to(master)
+        environment["AIRFLOW_CONN_INFOSIFT_EMBEDDED"] = airflow.connection_to(
+            master, arguments.deploy_mode
+        )
         command = [sys.executable, "-m", "infosift_airflow.run_once"]
         command += [settings.name, plan.logical_date.isoformat()]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}

@@ -48,8 +48,9 @@ def airflow_environment(airflow_home: Path, pipelines: Path) -> dict[str, str]:
     }
 
 
-def connection_to(master: str) -> str:
-    return json.dumps({"conn_type": "spark", "host": master})
+def connection_to(master: str, deploy_mode: str | None = None) -> str:
+    extra = {"extra": {"deploy-mode": deploy_mode}} if deploy_mode else {}
+    return json.dumps({"conn_type": "spark", "host": master, **extra})
 
 
 def migrate(environment: dict[str, str]) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from infosift.cli.embedded.java import advice, find_java
 from infosift.cli.embedded.spark_startup import speed_up
 from infosift.engines.base import Engine
-from infosift.errors import InputError
+from infosift.errors import NO_SPARK, InputError
 from infosift.host.home import home
 
 
@@ -24,14 +24,15 @@ def log_file(name: str) -> Path:
 def spark_environment(master: str, short_jobs: bool = False) -> dict[str, str]:
     """Variables under which `spark-submit` works, whatever else the machine has installed."""
     java, spec = find_java(), find_spec("pyspark")
+    if spec is None or spec.origin is None:
+        raise InputError(f"Spark needs pyspark, which is not installed. {NO_SPARK}")
     if java is None:
         raise InputError(advice())
-    if spec is None or spec.origin is None:
-        raise InputError("pyspark is not installed. Install infosift with its dependencies.")
     memory_mb = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 20
     environment = {
         "JAVA_HOME": str(java),
         "SPARK_HOME": str(Path(spec.origin).parent),
+        # spark.pyspark.python, if a pipeline sets it, takes precedence.
         "PYSPARK_PYTHON": sys.executable,
         "PYSPARK_DRIVER_PYTHON": sys.executable,
         "SPARK_DRIVER_MEMORY": os.environ.get(

@@ -53,6 +53,12 @@ def detect(file: InputFile, encoding: str | None) -> str:
 
 
 def format_of(found: list[InputFile], options: Input) -> str:
+    if options.format in ("delta", "iceberg"):
+        if not all(
+            file.snapshot.lower().startswith(options.format) for file in found if not file.is_test
+        ):
+            raise InputError(f"{options.path} is not a table of the format {options.format}.")
+        return "parquet"
     if options.format:
         return options.format
     # One file of each suffix is enough to look at.

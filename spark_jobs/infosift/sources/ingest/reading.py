@@ -36,7 +36,10 @@ def ingest(
     if name in SPARK_FORMATS:
         from infosift.sources.formats.through_spark import as_parquet
 
-        found, name = as_parquet(found, name, options, folder, engine.session()), "parquet"
+        found, name = (
+            as_parquet(found, name, options, folder, engine.session(name == "table")),
+            "parquet",
+        )
     reader = reader_for(name, options)
     reader.needs_label = needs_label
     return ingest_with(reader, found, folder, engine, split_bytes)

@@ -1,6 +1,6 @@
 """Writes chosen columns of a table as Parquet parts that share one schema."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,8 @@ from infosift.sources.table.description import Column, Part, Table
 from infosift.sources.table.loading import Chunks, read_chunks, read_entries, words_of
 from infosift.sources.values import to_numbers
 from infosift.store.checkpoint import StoredFile, store_bytes
+
+Adapt = Callable[[pa.Table], pa.Table]
 
 
 def _dense(column: Column, chunks: Chunks, is_original: bool) -> pa.Array:
@@ -63,7 +65,12 @@ def _common_type(kinds: Sequence[pa.DataType]) -> pa.DataType:
 
 
 def _write(
-    table: Table, schema: pa.Schema, folder: str, numbered: tuple[int, Part], _: Workspace
+    table: Table,
+    schema: pa.Schema,
+    folder: str,
+    adapt: Adapt | None,
+    numbered: tuple[int, Part],
+    _: Workspace,
 ) -> StoredFile:
     number, part = numbered
     sink = pa.BufferOutputStream()
@@ -74,16 +81,22 @@ def _write(
         )
     ]
     rows = pa.table(columns, schema.names).cast(schema, safe=False)
+    rows = adapt(rows) if adapt else rows
     # Spark cannot read nanosecond timestamps.
     pq.write_table(rows, sink, coerce_timestamps="us", allow_truncated_timestamps=True)
     return store_bytes(folder, f"part-{number:05}.parquet", sink.getvalue())
 
 
 def export_columns(
-    table: Table, parts: list[Part], names: Sequence[str], folder: str, engine: Engine
+    table: Table,
+    parts: list[Part],
+    names: Sequence[str],
+    folder: str,
+    engine: Engine,
+    adapt: Adapt | None = None,
 ) -> list[StoredFile]:
     """Sparse features come out as ordinary columns. Rows keep their order."""
     schemas = engine.map(partial(_schema_of, table, names), parts)
     kinds = zip(*(schema.types for schema in schemas), strict=True)
     schema = pa.schema(zip(names, map(_common_type, kinds), strict=True))
-    return engine.map(partial(_write, table, schema, folder), list(enumerate(parts)))
+    return engine.map(partial(_write, table, schema, folder, adapt), list(enumerate(parts)))

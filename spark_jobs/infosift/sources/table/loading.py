@@ -80,7 +80,9 @@ class ColumnReader:
         for at, parts in enumerate(self._files):
             first, rows = parts[0], sum(part.rows for part in parts)
             uri = f"{self._folder}/{first.stored.name}" if first.stored else first.source.uri
-            file = self._opened.get(at) or ParquetFile(uri)
+            file = self._opened.get(at) or ParquetFile(
+                uri, None if first.stored else first.source.names_by_id
+            )
             if len(self._files) * len(file.types) <= _MOST_OPEN_COLUMNS:
                 self._opened[at] = file
             groups = [group for part in parts for group in range(*part.groups)]

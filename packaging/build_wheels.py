@@ -1,0 +1,36 @@
+"""Builds the wheels of infosift and infosift-core from one pyproject.toml, into a given folder."""
+
+import sys
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from hatchling.builders.wheel import WheelBuilder
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def lightened(config: dict[str, Any]) -> dict[str, Any]:
+    project, core = config["project"], config["tool"]["infosift"]["core"]
+    every = project["dependencies"]
+
+    def starting(prefixes: list[str]) -> list[str]:
+        return [requirement for requirement in every if requirement.startswith(tuple(prefixes))]
+
+    extras = {name: project["optional-dependencies"][name] for name in core["keeps-extras"]}
+    extras |= {name: starting(prefixes) for name, prefixes in core["adds-extras"].items()}
+    project["name"], project["optional-dependencies"] = "infosift-core", extras
+    project["dependencies"] = [it for it in every if it not in starting(core["leaves-out"])]
+    del project["entry-points"]  # Airflow's plugin
+    config["tool"]["hatch"]["build"]["targets"]["wheel"]["only-include"] = ["spark_jobs/infosift"]
+    return config
+
+
+if __name__ == "__main__":
+    declared = (ROOT / "pyproject.toml").read_text()
+    for config in (tomllib.loads(declared), lightened(tomllib.loads(declared))):
+        print(
+            *WheelBuilder(str(ROOT), config=config).build(
+                directory=sys.argv[1], versions=["standard"]
+            )
+        )

@@ -1,0 +1,54 @@
+"""Recognises a folder that is a table, and asks its log."""
+
+import json
+import re
+
+from infosift.errors import InputError
+from infosift.sources.lakehouse import delta, iceberg
+from infosift.sources.lakehouse.snapshot import AsOf, Snapshot
+from infosift.store import files
+
+MARKERS = ("_delta_log", ".hoodie", "_spark_metadata", "metadata")
+
+
+def is_table(root: str, marker: str) -> bool:
+    """For a folder that has a child called `marker`."""
+    if marker != "metadata":
+        return marker in MARKERS
+    names = (files.base_name(child.uri) for child in files.children(f"{root}/metadata"))
+    return any(map(iceberg.METADATA_FILE.fullmatch, names))
+
+
+def read_snapshot(root: str, marker: str, as_of: AsOf, present: list[str]) -> Snapshot:
+    """`present` are the files that a listing of the table found."""
+    if marker == "_delta_log":
+        return delta.read_snapshot(root, as_of)
+    if marker == "metadata":
+        return iceberg.read_snapshot(iceberg.newest_metadata(root), as_of)
+    if marker == ".hoodie":
+        raise InputError(
+            f"{root} is a Hudi table, whose files hold old rows beside the current ones. Read it "
+            "through Spark with --format table."
+        )
+    if as_of is not None:
+        raise InputError(
+            f"{root} was written by Spark streaming, which keeps no versions for --as-of."
+        )
+    return _streamed(root, present)
+
+
+def _streamed(root: str, present: list[str]) -> Snapshot:
+    """A failed batch leaves files that the log does not list. Their names are unique."""
+    batches, names = [], set()
+    for child in files.children(f"{root}/_spark_metadata"):
+        if match := re.fullmatch(r"(\d+)(\.compact)?", files.base_name(child.uri)):
+            batches.append(int(match.group(1)))
+            try:
+                entries = map(json.loads, files.read_bytes(child.uri).splitlines()[1:])
+                names |= {files.base_name(entry["path"]) for entry in entries}
+            except (ValueError, KeyError, TypeError):
+                raise InputError(
+                    f"{child.uri}, in Spark streaming's _spark_metadata, is damaged."
+                ) from None
+    committed = [uri for uri in present if files.base_name(uri) in names]
+    return Snapshot(f"streaming batch {max(batches, default=None)}", dict.fromkeys(committed))
