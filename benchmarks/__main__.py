@@ -4,7 +4,20 @@ import argparse
 import platform
 from pathlib import Path
 
-from benchmarks import chance, harness, intervals, paper, peers, quality, scaling, svm, targets
+from benchmarks import (
+    chance,
+    harness,
+    intervals,
+    limits,
+    paper,
+    peers,
+    quality,
+    release,
+    scaling,
+    svm,
+    targets,
+    waiting,
+)
 from infosift import warm_up
 from infosift.engines.base import available_cores
 
@@ -14,6 +27,14 @@ BENCHMARKS = {
     "chance": chance.false_alarms,
     "intervals": intervals.coverage,
     "svm": svm.compare,
+    "csv": waiting.csv_files,
+    "array": waiting.wide_array,
+    "mdlp": waiting.mdlp,
+    "weights": waiting.weights_and_stability,
+    "release": release.compare,
+    "process": peers.whole_process,
+    "capped": limits.capped_memory,
+    "report": limits.huge_report,
     "counting": targets.counting,
     "pruning": targets.pruning,
     "ingest": targets.ingest,
@@ -26,7 +47,7 @@ BENCHMARKS = {
     "memory": scaling.driver_memory,
     "cores": scaling.sequential_against_distributed,
 }
-QUICK = [name for name in BENCHMARKS if name not in ("memory", "cores", "svm")]
+QUICK = [name for name in BENCHMARKS if name not in ("memory", "cores", "svm", "capped", "report")]
 
 
 def main() -> None:
@@ -47,8 +68,10 @@ def main() -> None:
     add("--work-dir", help="a folder that all executors can reach")
     add("--keep-data", action="store_true", help="keep a paper shape's generated files")
     add("--fast-mrmr", type=Path, help="a built fast-mrmr program")
+    add("--praznik", type=Path, help="an R library folder that holds praznik")
+    add("--release", type=Path, help="a checkout of the first release, compiled")
     add("--feast", type=Path, help="a built libFSToolbox shared library")
-    add("--peer-python", type=Path, help="a Python with peers from PyPI (default: this one)")
+    add("--peer-python", type=Path, help="a Python with peers from PyPI")
     add("--peer-seconds", type=float, default=50, help="each peer's time limit")
     options = parser.parse_args()
     options.data, options.reference = options.data.absolute(), options.reference.absolute()

@@ -32,6 +32,12 @@ def report(work: str, figure: str, target: str = "", met: bool | None = None) ->
     print(f"| {work} | {figure} | {target}{verdict} |", flush=True)
 
 
+def report_ratio(work: str, seconds: list[float], most: float) -> None:
+    ours, theirs = seconds
+    figure = f"{ours / theirs:.2f}× ({ours:.3g} s against {theirs:.3g} s)"
+    report(work, figure, f"≤ {most:g}×", ours <= most * theirs)
+
+
 def timed(action: Callable[[], Result]) -> tuple[float, Result]:
     started = time.perf_counter()
     result = action()

@@ -6,53 +6,96 @@ import subprocess
 import sys
 import tempfile
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet as pq
 
 from benchmarks.generators import Shape, generate
 from benchmarks.harness import counting_seconds, picked, report, run_select, timed
 from benchmarks.targets import K, as_bytes
-from infosift.core.arrays import Array
+from benchmarks.waiting import select_command
 from infosift.host.processes import supervised
 
-_SHAPE = Shape(2_000_000, 200)
-_LIBRARIES = {
-    "feast": "FEAST",
-    "fast_select": "fast-select",
-    "skfeature": "skfeature",
-    "mrmr_selection": "mrmr-selection on Spark (it scores by F-test and correlation)",
+# With a number of rows that each can finish within its time limit.
+_PEERS = {
+    "fast_mrmr": ("fast-mRMR", 1_000_000),
+    "praznik": ("praznik", 1_000_000),
+    "feast": ("FEAST", 200_000),
+    "fast_select": ("fast-select", 50_000),
+    "skfeature": ("skfeature", 2_000),
+    "mrmr_selection": ("mrmr-selection on Spark (it scores by F-test and correlation)", 10_000),
 }
+_PRAZNIK = (
+    "given <- commandArgs(TRUE); library(praznik, lib.loc = given[1]); "
+    "setwd(given[2]); bytes <- function(name) readBin(name, 'raw', file.size(name)); "
+    "y <- factor(as.integer(bytes('label'))); cells <- matrix(bytes('columns'), length(y)); "
+    "each <- seq_len(ncol(cells)); column <- function(at) factor(as.integer(cells[, at])); "
+    "X <- as.data.frame(lapply(each, column), col.names = each); "
+    "took <- system.time(found <- MRMR(X, y, as.integer(given[3])))[['elapsed']]; "
+    "cat(took, found$selection - 1)"
+)
 
 Timing = tuple[float, list[int] | None] | None  # no picks: out of time; None: not present
 
 
-def _fast_mrmr(columns: Array, label: Array, folder: str, options: Namespace) -> Timing:
+def _write_mrmr(data: Path, path: str) -> None:
+    """fast-mRMR's own format: the sizes, then a byte per cell, row by row."""
+    parts = sorted(data.glob("*.parquet"))
+    with open(path, "wb") as stream:
+        sizes = [pq.read_metadata(part) for part in parts]
+        np.array([sum(size.num_rows for size in sizes), sizes[0].num_columns], np.uint32).tofile(
+            stream
+        )
+        for columns, label in map(as_bytes, parts):
+            np.column_stack([label, columns.T]).tofile(stream)
+
+
+def _run_mrmr(path: str, count: int, options: Namespace) -> tuple[float, list[int]]:
+    command = [options.fast_mrmr, "-f", path, "-c", "1", "-a", str(count + 1)]
+    seconds, output = timed(lambda: subprocess.check_output(command, text=True))
+    # It prints its last two picks run together.
+    return seconds, [
+        int(number) - 1 for number in output.strip().strip(",").split(",")[: count - 2]
+    ]
+
+
+def _fast_mrmr(data: Path, folder: str, options: Namespace) -> Timing:
+    _write_mrmr(data, f"{folder}/table.mrmr")
+    # Subtracting a one-pick run removes its file reading, and in its favour also relevance.
+    (loading, _), (whole, picks) = (_run_mrmr(f"{folder}/table.mrmr", n, options) for n in (1, K))
+    return whole - loading, picks
+
+
+def _praznik(folder: str, options: Namespace) -> Timing:
+    command = ["Rscript", "-e", _PRAZNIK, str(options.praznik), folder, str(K)]
+    seconds, *picks = subprocess.check_output(command, text=True).split()
+    return float(seconds), list(map(int, picks))
+
+
+def whole_process(options: Namespace) -> None:
+    work = f"mrmr, k = {K}, 5M × 200, 4 values, whole process, against fast-mRMR"
     if options.fast_mrmr is None:
-        return None
-    with open(f"{folder}/table.mrmr", "wb") as stream:
-        np.array([len(label), len(columns) + 1], np.uint32).tofile(stream)
-        np.column_stack([label, columns.T]).tofile(stream)
-
-    def run(count: int) -> tuple[float, str]:
-        command = [options.fast_mrmr, "-f", stream.name, "-c", "1", "-a", str(count + 1)]
-        limit = options.peer_seconds
-        return timed(lambda: subprocess.check_output(command, text=True, timeout=limit))
-
-    try:
-        # Subtracting a one-pick run removes its file reading, and in its favour also relevance.
-        (loading, _), (whole, output) = run(1), run(K)
-    except subprocess.TimeoutExpired:
-        return options.peer_seconds, None
-    listed = output.strip().strip(",").split(",")
-    return whole - loading, [
-        int(number) - 1 for number in listed[: K - 2]
-    ]  # it runs its last two together
+        report(work, "skipped: not present")
+        return
+    data = generate(Shape(5_000_000, 200), options.data)
+    runs = [
+        timed(
+            lambda: subprocess.check_output(
+                select_command(data, "-k", K, "--json"), stderr=subprocess.DEVNULL
+            )
+        )
+        for _ in range(3)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        _write_mrmr(data, f"{folder}/table.mrmr")
+        timing = _run_mrmr(f"{folder}/table.mrmr", K, options)
+    judge(work, "fast-mRMR", sorted(runs)[1][0], picked(json.loads(runs[0][1])), *timing, least=15)
 
 
 def _library(name: str, folder: str, options: Namespace) -> Timing:
-    if name == "feast" and options.feast is None:
-        return None
     python = str(options.peer_python or sys.executable)
     command = [
         python,
@@ -86,35 +129,53 @@ def _library(name: str, folder: str, options: Namespace) -> Timing:
 
 
 def compare(options: Namespace) -> None:
-    data = generate(_SHAPE, options.data)
-    runs = [run_select(data, {"selection.k": K}) for _ in range(3)]
-    ours, expected = float(np.median([counting_seconds(run) for run in runs])), picked(runs[0])
-    columns, label = as_bytes(data)
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(f"{folder}/columns.npy", columns)
-        np.save(f"{folder}/label.npy", label)
-        Path(folder, "data").symlink_to(data)
-        timings = {"fast-mRMR": _fast_mrmr(columns, label, folder, options)}
-        timings |= {title: _library(name, folder, options) for name, title in _LIBRARIES.items()}
-    for title, timing in timings.items():
-        work = f"Counting, mrmr, k={K}, 2M × 200, 4 values, against {title}"
-        if timing is None:
+    for name, (title, rows) in _PEERS.items():
+        work = f"Counting, mrmr, k = {K}, {rows:,} × 200, 4 values, against {title}"
+        built = {"fast_mrmr": options.fast_mrmr, "praznik": options.praznik, "feast": options.feast}
+        if not built.get(name, options.peer_python):
             report(work, "skipped: not present")
             continue
-        judge(work, title, ours, expected, *timing)
+        data = generate(Shape(rows, 200), options.data)
+        runs = [run_select(data, {"selection.k": K}) for _ in range(3)]
+        with tempfile.TemporaryDirectory() as folder:
+            for file, array in zip(("columns", "label"), as_bytes(data), strict=True):
+                np.save(f"{folder}/{file}.npy", array)
+                array.tofile(f"{folder}/{file}")
+            Path(folder, "data").symlink_to(data)
+            own: dict[str, Callable[[str, Namespace], Timing]]
+            own = {"fast_mrmr": partial(_fast_mrmr, data), "praznik": _praznik}
+            timing = own.get(name, partial(_library, name))(folder, options)
+        if timing is None:
+            report(work, "skipped: not present")
+        else:
+            judge(
+                work,
+                title,
+                float(np.median(list(map(counting_seconds, runs)))),
+                picked(runs[0]),
+                *timing,
+            )
 
 
 def judge(
-    work: str, title: str, ours: float, expected: list[int], seconds: float, picks: list[int] | None
+    work: str,
+    title: str,
+    ours: float,
+    expected: list[int],
+    seconds: float,
+    picks: list[int] | None,
+    least: int = 30,
 ) -> None:
     """A peer that computes mRMR must make the same picks, or the times are of different work."""
-    figure = f"{seconds / ours:.0f}× ({ours:.2f} s against {seconds:.0f} s)"
-    targets: dict[str, bool] = {"≥ 30×": seconds >= 30 * ours} if title == "fast-mRMR" else {}
+    figure = f"{seconds / ours:.1f}× faster ({ours:.2f} s against {seconds:.1f} s)"
+    targets: dict[str, bool] = (
+        {f"≥ {least}×": seconds >= least * ours} if title == "fast-mRMR" else {}
+    )
     if picks is None:
         figure = f"over {figure}; stopped at its time limit"
     else:
         same = next((at for at, pick in enumerate(picks) if pick != expected[at]), len(picks))
         figure += f"; the first {same} picks agree"
-        if title != _LIBRARIES["mrmr_selection"]:
+        if title != _PEERS["mrmr_selection"][0]:
             targets["the same picks"] = 0 < same == len(picks)
     report(work, figure, ", ".join(targets), all(targets.values()) if targets else None)

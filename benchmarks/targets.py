@@ -25,6 +25,7 @@ from benchmarks.harness import (
 )
 from infosift.cli.embedded.spark import spark_engine, spark_environment
 from infosift.core.arrays import Array
+from infosift.core.counting.tiles import HAS_VECTOR_POPCOUNT
 from infosift.host.home import shipped
 
 K = 50
@@ -46,7 +47,8 @@ def compile_time(_options: Namespace) -> None:
 
 
 def counting(options: Namespace) -> None:
-    for values, target in ((4, 15), (2, 40), (10, 3)):
+    targets = {4: 20, 2: 50, 10: 6} if HAS_VECTOR_POPCOUNT else {4: 15, 2: 40, 10: 3}
+    for values, target in targets.items():
         shape = Shape(2_000_000, 200, (values,))
         data = generate(shape, options.data)
         columns, label = as_bytes(data)
@@ -115,6 +117,7 @@ def spark_overhead(options: Namespace) -> None:
     changes = {"selection.k": K, "selection.criterion": "jmi"}
     with spark_engine("local[2]") as engine:
         spark: Any = engine
+        spark.for_search = lambda _bytes: engine  # this measures the jobs, which small blocks skip
         run_select(data, changes | {"selection.k": 10}, engine)
 
         def empty_job() -> float:

@@ -79,6 +79,7 @@ def spark_engine():
         patch.setenv("PYTHONPATH", str(ROOT))  # so that executors can import the tests' criteria
         warehouse = (ROOT / ".cache" / "warehouse").as_uri()
         conf = {"spark.sql.shuffle.partitions": "2", "spark.sql.warehouse.dir": warehouse}
+        conf["spark.infosift.driverSearchBytes"] = "0"  # so that small tables reach the executors
         engine = SparkEngine({"spark.master": "local[2]", **conf})
         engine.context.setLogLevel("ERROR")
     with engine:

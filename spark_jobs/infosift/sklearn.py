@@ -113,9 +113,8 @@ class InfoSelector(SelectorMixin, BaseEstimator):
         if sample_weight is not None:
             extra[WEIGHT] = _arrow(_weights(sample_weight, len(y)))
         given_names = getattr(self, "feature_names_in_", None)
-        names = (
-            [f"x{at}" for at in range(len(columns))] if given_names is None else list(given_names)
-        )
+        width = 0 if issparse(matrix) else self.n_features_in_
+        names = [f"x{at}" for at in range(width)] if given_names is None else list(given_names)
 
         def named(option: str) -> list[str]:
             places = places_of(getattr(self, option), option, X, self.n_features_in_)
@@ -139,7 +138,7 @@ class InfoSelector(SelectorMixin, BaseEstimator):
         )
         table = pa.table([*columns, *extra.values()], [*names[: len(columns)], *extra])
         with ThreadEngine(max(self.n_jobs or 0, 0)) as engine, throwaway_folder() as folder:
-            read = partial(from_memory, settings.input, table, matrix, engine)
+            read = partial(from_memory, settings.input, table, matrix, names, engine)
             self.selection_ = select(settings, engine, folder, criterion=criterion, read=read)
         self.selection_["features"] = self.n_features_in_  # without the weights
         warn_all(self.selection_)
@@ -185,8 +184,8 @@ class InfoSelector(SelectorMixin, BaseEstimator):
 
 def _name_of(place: str | int, names: list[str], matrix: Any) -> str:
     if isinstance(place, int):
-        return names[place] if matrix is None else f"{VECTOR}[{place}]"
-    return place if matrix is None else re.sub(r"^x(\d+)$", rf"{VECTOR}[\1]", place)
+        return f"{VECTOR}[{place}]" if issparse(matrix) else names[place]
+    return re.sub(r"^x(\d+)$", rf"{VECTOR}[\1]", place) if issparse(matrix) else place
 
 
 def _is_frame(X: Any) -> bool:
@@ -195,6 +194,10 @@ def _is_frame(X: Any) -> bool:
 
 def _is_plain_number(dtype: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
+
+
+def _is_block_type(dtype: Any) -> bool:
+    return _is_plain_number(dtype) and dtype.isnative and dtype.char not in "eg"
 
 
 def _is_numeric_category(column: Any) -> bool:
@@ -223,8 +226,10 @@ def _arrow(values: Any) -> Any:
 
 
 def _columns_of(X: Any) -> tuple[list[Any], Any]:
-    """Arrow columns, or else a CSR matrix."""
+    """Arrow columns, or else a CSR matrix or an array of plain numbers."""
     if _is_frame(X) and min(X.shape) > 0:
+        if hasattr(X, "iloc") and len(set(X.dtypes)) == 1 and _is_block_type(X.dtypes.iloc[0]):
+            return [], X.to_numpy()
         if hasattr(X, "iloc"):
             series = (column for _, column in X.items())
             return [
@@ -237,7 +242,9 @@ def _columns_of(X: Any) -> tuple[list[Any], Any]:
     X = check_array(
         X, accept_sparse="csr", dtype=None, ensure_all_finite=False, estimator="InfoSelector"
     )
-    return ([], X) if issparse(X) else ([_arrow(column) for column in np.asfortranarray(X).T], None)
+    if issparse(X) or _is_block_type(X.dtype):
+        return [], X
+    return [_arrow(column) for column in np.asfortranarray(X).T], None
 
 
 def _weights(sample_weight: Any, rows: int) -> Array:

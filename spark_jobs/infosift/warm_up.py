@@ -30,6 +30,14 @@ def main() -> None:
                     Settings, given | {"selection": {"k": 5, "criterion": criterion}}
                 )
                 select(settings, engine, f"{folder}/{name}.{criterion}")
+        long = Path(folder, "long.csv")  # long columns have kernels of their own
+        long.write_text(
+            "y,small,wide,real\n"
+            + "".join(f"{n % 2},{n % 4},{n % 300},{n / 7}\n" for n in range(21_000))
+        )
+        select(
+            checked(Settings, {"input": {"path": str(long), "label": "y"}}), engine, f"{long}.run"
+        )
     encode_by_column(np.ones(1), np.zeros(1, np.int64), np.zeros(1), np.arange(2))
 
 

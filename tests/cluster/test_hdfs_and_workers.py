@@ -22,6 +22,7 @@ from tests.store.locking import CHECKS, check_the_latest_date_wins
 pytestmark = pytest.mark.cluster
 
 SPARK = {"spark.cores.max": "2", "spark.executor.extraJavaOptions": QUICK_JVM}
+SPARK["spark.infosift.driverSearchBytes"] = "0"
 OPTIONS = {"selection__k": 12, "selection__criterion": "jmi", "evaluation__iterations": 10}
 
 

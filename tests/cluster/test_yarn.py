@@ -37,6 +37,7 @@ def conf(hdfs, light):
         "spark.pyspark.python": "env/bin/python",
         # The rest only keeps the test quick and on loopback.
         "spark.yarn.jars": f"local:{pyspark.__path__[0]}/jars/*",
+        "spark.infosift.driverSearchBytes": "0",
         "spark.executor.instances": "1",
         "spark.ui.enabled": "false",
         "spark.driver.host": "127.0.0.1",

@@ -35,5 +35,14 @@ def test_the_checks_are_on(checked):
 
 def test_no_kernel_leaves_its_arrays(checked):
     sparse = "tests/search/test_selection.py::test_dense_equals_sparse"
-    done = checked("-m", "pytest", "-q", "tests/core", sparse, "--ignore", __file__)
+    done = checked(
+        "-m",
+        "pytest",
+        "-q",
+        "tests/core",
+        sparse,
+        "tests/sources/test_csv_numbers.py",
+        "--ignore",
+        __file__,
+    )
     assert done.returncode == 0, done.stdout

@@ -11,7 +11,8 @@ from infosift.core.coding import binning
 from infosift.core.coding.packing import SPARSE, dense_form, join_columns, pack
 from infosift.core.counting.measures import Counter, Picks, pick_record, pick_record_size
 from infosift.core.counting.popcount import shared_bits
-from infosift.core.layout import arrange, position_weights
+from infosift.core.counting.tiles import count_tiles
+from infosift.core.layout import arrange, masked, position_weights, reweigh
 from tests import naive
 
 seeds = st.integers(0, 2**32 - 1)
@@ -163,3 +164,48 @@ def test_nogueira_index():
     # Two disjoint pairs out of four features: the least possible, -1 / (repeats - 1).
     assert statistics.nogueira_index(np.array([1, 1, 1, 1]), 2, 4) == pytest.approx(-1)
     assert statistics.nogueira_index(np.array([3, 3]), 3, 2) is None
+
+
+@given(seeds, st.integers(1, 15), st.integers(1, 16), st.sampled_from([0, 1, 9]))
+def test_tiles_count_every_pair_on_any_cpu(seed, rows, columns, vectors):
+    planes = np.random.default_rng(seed).integers(
+        0, 2**64, (rows + columns, 8 * vectors + 1), np.uint64
+    )
+    addresses, counts = (
+        np.array([plane.ctypes.data for plane in planes]),
+        np.ones((16, 16), np.int64),
+    )
+    count_tiles(addresses[:rows], addresses[rows:], vectors, counts)
+    shared = np.bitwise_count(planes[:rows, None, :-1] & planes[rows:, :-1]).sum(axis=2)
+    assert (counts - 1).tolist() == np.pad(shared, ((0, 16 - rows), (0, 16 - columns))).tolist()
+
+
+@given(seeds, code_counts, code_counts, st.sampled_from([70, 1500, 40_000]))
+def test_a_mask_equals_weights_of_zero(seed, x_codes, j_codes, rows):
+    random = np.random.default_rng(seed)
+    layout, order = arrange(np.arange(rows) % 2, random.integers(1, 4, rows))
+    x, j = (
+        random.integers(0, n, len(order)) * (position_weights(layout) > 0)
+        for n in (x_codes, j_codes)
+    )
+    columns, given = (
+        [join_columns([pack(x.astype(np.uint8), x_codes)])],
+        pack(j.astype(np.uint8), j_codes),
+    )
+    kept = random.random(len(order)) < 0.5
+    by_mask, by_weight = (
+        Counter(columns, f(layout, kept)).gains(np.array([0]), given) for f in (masked, reweigh)
+    )
+    assert by_mask == by_weight
+
+
+@pytest.mark.parametrize(("seed", "classes", "digits"), [(0, 2, 1), (1, 2, 3), (2, 4, 2)])
+def test_mdlp_over_many_buckets(seed, classes, digits):
+    random = np.random.default_rng(seed)
+    values = random.standard_t(3, 700).round(digits)
+    label = (np.abs(values + random.normal(0, 0.3, 700)) * 1.5).astype(int) % classes
+    assert (
+        edges_of(values, 2, binning.MDLP, classes=label)
+        == naive.mdlp_edges(values.tolist(), label.tolist())
+        != []
+    )

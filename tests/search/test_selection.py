@@ -8,9 +8,12 @@ from hypothesis import strategies as st
 
 from infosift.checkpoints.balanced import Balanced
 from infosift.core.criteria import NAMES
+from infosift.engines.spark import SparkEngine
 from infosift.engines.threads import ThreadEngine
 from infosift.errors import InputError
 from infosift.runs.results import selection_of
+from infosift.runs.rounds import PickLog
+from infosift.stages import redundancy
 from tests import naive
 from tests.helpers import (
     as_csv,
@@ -160,13 +163,36 @@ def test_held_out_rows_influence_nothing(tmp_path):
 
 
 @pytest.mark.parametrize("rounds", [1, 3, 11, 40])
-def test_round_and_shard_counts_change_nothing(tmp_path, rounds):
+def test_round_and_shard_counts_change_nothing(tmp_path, monkeypatch, rounds):
+    monkeypatch.setattr(redundancy, "_QUICK_ROUND_SECONDS", 0)
     path = write_csv(customers(noise=20), tmp_path / "t.csv")
     options = {"selection__k": 12, "balance__method": "ros", "balance__holdout": 0.2}
     run = new_run(path, tmp_path / "out", selection__rounds=rounds, **options)
     with ThreadEngine(3, shards=3) as engine:
         run_stages(run, engine)
     assert selection_of(run)["selected"] == rank(path, **options)["selected"]
+
+
+@pytest.mark.parametrize(("rounds", "made"), [(2, 6), (5, 2)])
+def test_a_quick_round_goes_on_unless_each_pick_has_a_round(tmp_path, monkeypatch, rounds, made):
+    monkeypatch.setattr(redundancy, "_QUICK_ROUND_SECONDS", 3600)
+    run = new_run(
+        write_csv(customers(), tmp_path / "t.csv"),
+        tmp_path / "out",
+        selection__k=6,
+        selection__rounds=rounds,
+    )
+    run_stages(run, until="relevance")
+    with ThreadEngine() as engine:
+        redundancy.run(run, engine, 1)
+    assert len(PickLog(run).read(6)) == made
+
+
+def test_small_blocks_are_searched_on_the_driver_without_a_context(spark_engine):
+    engine = SparkEngine({"spark.infosift.driverSearchBytes": "1000"})
+    assert (type(engine.for_search(1000)), engine.for_search(1001)) == (ThreadEngine, engine)
+    assert "context" not in vars(engine)
+    assert spark_engine.for_search(1) is spark_engine
 
 
 def test_spark_equals_one_process(tmp_path, spark_engine):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from infosift.core.arrays import Array
-from infosift.core.layout import Layout, make_layout, reweigh
+from infosift.core.layout import Layout, make_layout, masked
 from infosift.engines.base import Engine
 from infosift.records.summaries import BalanceSummary
 from infosift.runs.catalogue import BALANCE
@@ -45,4 +45,4 @@ class Balanced:
         sizes, _, classes = map(self.read, SEGMENTS[:3])
         every = make_layout(sizes, np.ones_like(sizes), classes, np.empty(0, np.int64))
         chosen = self.read("witnesses")
-        return every if chosen.all() else reweigh(every, chosen)
+        return every if chosen.all() else masked(every, chosen > 0)

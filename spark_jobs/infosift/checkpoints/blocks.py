@@ -8,11 +8,16 @@ from infosift.core.arrays import Array
 from infosift.core.coding.encoding import Edges
 from infosift.core.coding.packing import PackedColumn, PackedColumns
 from infosift.core.compiled import readonly
+from infosift.engines.base import Engine
 from infosift.records.summaries import HasBlocks
+from infosift.runs.catalogue import COLUMNAR
+from infosift.runs.run import Run
 from infosift.store import files
 from infosift.store.arrays import map_arrays, read_slice, write_arrays
 from infosift.store.checkpoint import ArrayFile, Manifest
 from infosift.store.lock import local_lock
+
+_BYTES_PER_FEATURE = 200
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,11 @@ class Block:
     @property
     def features(self) -> int:
         return self.file.length("index")
+
+    @property
+    def cost(self) -> int:
+        """Its bytes, and what its features cost apart from their data."""
+        return self.file.size + _BYTES_PER_FEATURE * self.features
 
     def read(self, name: str, start: int = 0, end: int = -1) -> Array:
         return read_slice(self.folder, self.file, name, start, end)
@@ -62,3 +72,7 @@ def write_block(
 def blocks_of(manifest: Manifest[HasBlocks]) -> list[Block]:
     """One per entry of a checkpoint's `blocks`; also used for the files that accompany blocks."""
     return [Block(at, manifest.folder, file) for at, file in enumerate(manifest.summary["blocks"])]
+
+
+def search_engine(run: Run, engine: Engine) -> Engine:
+    return engine.for_search(sum(block.cost for block in blocks_of(run.manifest(COLUMNAR))))

@@ -23,6 +23,8 @@ def store_table(table: Table) -> StoredFile:
 
 def load_table(run: Run, engine: Engine, with_rows: bool = True) -> Table:
     """Without `with_rows`, only the description is verified, for a stage that reads no rows."""
+    if run.table is not None:
+        return run.table
     folder = run.require(READ, engine, None if with_rows else _TABLE_FILE).folder
     uri = f"{folder}/{_TABLE_FILE}"
     return as_type(Table, files.read_json(uri) | {"folder": folder}, uri)

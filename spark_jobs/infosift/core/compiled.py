@@ -55,6 +55,11 @@ def inner_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def view_kernel(function: Function) -> Function:
+    """Returns a view to inner kernels, which can take one only from code pasted into them."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 def summing_kernel(function: Function) -> Function:
     """A kernel whose float sums may be regrouped into vectors. Its last bits follow the CPU."""
     return _compile(function, _nrt=True, fastmath={"reassoc", "contract"})

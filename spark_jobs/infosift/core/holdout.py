@@ -37,6 +37,8 @@ def groups_held_out(
     sizes = np.bincount(units[eligible], minlength=units.max() + 1)
     is_held = np.zeros(len(sizes), np.bool_)
     for groups in _strata(units, classes, eligible, seed):
+        # A group that would swamp the hold-out is taken last.
+        groups = groups[np.argsort(sizes[groups] > share * sizes[groups].sum() / 2, kind="stable")]
         is_held[groups[: _first_of(sizes[groups], share)]] = True
     return is_held[units] & eligible
 

@@ -14,7 +14,8 @@ from infosift.core.compiled import readonly
 from infosift.core.sampling import class_members
 
 WORD = 64
-_MOST_WEIGHT_LEVELS = 8
+# More levels make short segments, whose fixed cost outweighs the bit planes' gain.
+_FEW_WEIGHT_LEVELS, _MOST_WEIGHT_LEVELS, _ROWS_PER_SEGMENT = 8, 256, 2048
 
 
 class Layout(NamedTuple):
@@ -25,6 +26,7 @@ class Layout(NamedTuple):
     segment_of_word: Array  # int32 per 64 positions
     row_weights: Array  # int64 per position if weights vary within segments, else empty
     class_totals: Array  # int64 per class: summed weight
+    mask: Array  # a uint64 per word if `row_weights` only leaves rows out of segments, else empty
 
 
 def make_layout(sizes: Array, weights: Array, classes: Array, row_weights: Array) -> Layout:
@@ -34,7 +36,8 @@ def make_layout(sizes: Array, weights: Array, classes: Array, row_weights: Array
     class_totals = np.zeros(classes[-1] + 1, np.int64)
     np.add.at(class_totals, classes, totals)
     segment_of_word = np.repeat(np.arange(len(sizes), dtype=np.int32), words)
-    parts = (starts, sizes, weights, classes, segment_of_word, row_weights, class_totals)
+    mask = np.empty(0, np.uint64)
+    parts = (starts, sizes, weights, classes, segment_of_word, row_weights, class_totals, mask)
     return Layout(*map(readonly, parts))
 
 
@@ -45,13 +48,18 @@ def arrange(classes: Array, weights: Array) -> tuple[Layout, Array]:
     """
     members = class_members(classes, weights > 0)
     levels = [np.unique(weights[rows]) for rows in members]
-    per_row = max(map(len, levels)) > _MOST_WEIGHT_LEVELS
+    most, are_long = (
+        max(map(len, levels)),
+        sum(map(len, members)) >= _ROWS_PER_SEGMENT * sum(map(len, levels)),
+    )
+    per_row = most > (_MOST_WEIGHT_LEVELS if are_long else _FEW_WEIGHT_LEVELS)
     segments: list[tuple[Array, int, int]] = []
     for label, (rows, class_levels) in enumerate(zip(members, levels, strict=True)):
         if per_row or len(class_levels) == 1:
             segments.append((rows, 1 if per_row else class_levels[0], label))
         else:
-            segments += [(rows[weights[rows] == level], level, label) for level in class_levels]
+            own = weights[rows]
+            segments += [(rows[own == level], level, label) for level in class_levels]
 
     padded = ((rows, np.full(-len(rows) % WORD, rows[-1])) for rows, *_ in segments)
     order = np.concatenate([piece for pair in padded for piece in pair])
@@ -78,5 +86,15 @@ def position_weights(layout: Layout) -> Array:
 
 def reweigh(layout: Layout, factors: Array) -> Layout:
     """The same positions, with each one's weight multiplied by its factor."""
-    weights = position_weights(layout) * factors.astype(np.int64)
+    weights = position_weights(layout) * factors.astype(
+        np.int64 if factors.itemsize > 1 else np.uint8, copy=False
+    )
     return make_layout(layout.sizes, layout.weights, layout.classes, weights)
+
+
+def masked(layout: Layout, kept: Array) -> Layout:
+    """The same positions, of which only those marked in the booleans `kept` have their weight."""
+    thinned = reweigh(layout, kept)
+    if layout.row_weights.size:
+        return thinned
+    return thinned._replace(mask=readonly(np.packbits(kept, bitorder="little").view(np.uint64)))

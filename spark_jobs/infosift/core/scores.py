@@ -35,7 +35,12 @@ class Score:
         value = self.interval.value - other.interval.value
         error = math.hypot(_norm(self.influences - other.influences), self.unseen)
         reach = _quantile(self.freedom) * error
-        return Interval(value, value - reach, value + reach)
+        # With very few units that overshoots what the two scores' own intervals allow.
+        least, most = (
+            self.interval.low - other.interval.high,
+            self.interval.high - other.interval.low,
+        )
+        return Interval(value, max(value - reach, least), min(value + reach, most))
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,9 @@ class Engine(Protocol):
     def map(self, task: Callable[[Item, Workspace], Result], items: Sequence[Item]) -> list[Result]:
         """One task per item; results in order."""
 
+    def for_search(self, block_bytes: int) -> "Engine":
+        """This engine, or one without its cost per job if the blocks are small."""
+
     def pin(self, items: Sequence[Item]) -> "Pinned":
         """Items whose tasks keep going to the same executor."""
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from infosift.engines.base import Item, Result, Shared, Workspace
-from infosift.engines.spark import raise_refusals, run_tasks
-from infosift.engines.threads import Local
+from infosift.engines.base import Engine, Item, Result, Shared, Workspace
+from infosift.engines.spark import DRIVER_SEARCH_BYTES, raise_refusals, run_tasks
+from infosift.engines.threads import Local, ThreadEngine
 from infosift.errors import InputError
 
 
@@ -60,6 +60,13 @@ class ConnectEngine:
 
     def map(self, task: Callable[[Item, Workspace], Result], items: Sequence[Item]) -> list[Result]:
         return self.pin(items).map(task) if items else []
+
+    def for_search(self, block_bytes: int) -> Engine:
+        return self._local if block_bytes <= DRIVER_SEARCH_BYTES else self
+
+    @cached_property
+    def _local(self) -> ThreadEngine:
+        return ThreadEngine()
 
     def pin(self, items: Sequence[Item]) -> _Items:
         return _Items(self._session, items)

@@ -12,7 +12,8 @@ from typing import Any, Self
 
 from pyspark import SparkConf, SparkContext, SparkFiles, TaskContext
 
-from infosift.engines.base import Item, Result, Shared, Workspace
+from infosift.engines.base import Engine, Item, Result, Shared, Workspace
+from infosift.engines.threads import ThreadEngine
 from infosift.errors import InputError
 from infosift.store import files
 
@@ -26,6 +27,9 @@ _DEFAULTS = {
     "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
 }
 _EXECUTORS_IF_UNLIMITED, _MOST_EXECUTORS = 32, 1000
+# Up to this size, one core counts a pick in less time than Spark takes to schedule it.
+DRIVER_SEARCH_BYTES = 256 << 20
+_DRIVER_SEARCH_KEY = "spark.infosift.driverSearchBytes"
 
 
 def run_tasks(task: Callable[[Any, Workspace], Any], items: Iterable[Any]) -> Iterator[Any]:
@@ -89,14 +93,27 @@ class SparkEngine:
     def context(self) -> SparkContext:
         if self._given is not None:
             return self._given
-        # Once the JVM is up, a SparkConf holds what spark-submit was given.
-        submitted = "PYSPARK_GATEWAY_PORT" in os.environ
-        if submitted:
-            SparkContext._ensure_initialized()
-        conf = SparkConf().setAll(list(self._conf.items()))
+        conf = self._configuration()
         for key, value in _DEFAULTS.items():
             conf.setIfMissing(key, value)
         return SparkContext(conf=conf)
+
+    def _configuration(self) -> SparkConf:
+        if self._given is not None:
+            return self._given.getConf()
+        if (
+            "PYSPARK_GATEWAY_PORT" in os.environ
+        ):  # then a SparkConf holds what spark-submit was given
+            SparkContext._ensure_initialized()
+        return SparkConf().setAll(list(self._conf.items()))
+
+    def for_search(self, block_bytes: int) -> Engine:
+        most = int(self._configuration().get(_DRIVER_SEARCH_KEY) or DRIVER_SEARCH_BYTES)
+        return self._on_driver if block_bytes <= most else self
+
+    @cached_property
+    def _on_driver(self) -> ThreadEngine:
+        return ThreadEngine()
 
     @cached_property
     def slots(self) -> int:

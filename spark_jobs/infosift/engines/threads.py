@@ -51,6 +51,9 @@ class ThreadEngine:
         finally:
             pool.shutdown(cancel_futures=True)
 
+    def for_search(self, block_bytes: int) -> Self:
+        return self
+
     def pin(self, items: Sequence[Item]) -> _Pinned:
         return _Pinned(items, Workspace(self._scratch.name, self.slots))
 

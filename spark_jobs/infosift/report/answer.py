@@ -33,6 +33,10 @@ def verdict_on(gap: Difference) -> str:
     return "no measurable difference" if is_narrow else "too few rows to tell"
 
 
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= value < 1e15 else f"{value:.4g}"
+
+
 def _span(gap: Difference) -> str:
     return f"{gap['low']:+.3f} to {gap['high']:+.3f}"
 
@@ -52,7 +56,7 @@ def cards(results: list[Result], count: int) -> list[Card]:
         f"hold-out {MEASURE_NAMES[measure]} with these {count:,} ({MODEL_NAMES[best['model']]}); "
     )
     text += f"95% interval {low:.3f} to {high:.3f}" + (
-        f"; RMSE {best['rmse']:.4g}" if "rmse" in best else ""
+        f"; RMSE {amount(best['rmse'])}" if "rmse" in best else ""
     )
     baselines = [_against_all(r, measure) for r in own if r["features"] > count]
     return [

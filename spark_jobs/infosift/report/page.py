@@ -68,7 +68,12 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"bits": bits, "number": "{:,}".format, "verdict": answer.verdict_on}
+    environment.filters |= {
+        "bits": bits,
+        "number": "{:,}".format,
+        "verdict": answer.verdict_on,
+        "amount": answer.amount,
+    }
     return environment.get_template("page.html").render(
         s=selection,
         classes=class_counts(selection),

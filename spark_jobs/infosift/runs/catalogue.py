@@ -31,7 +31,7 @@ class Stage(Generic[Summary]):
     summary: type[Summary]
     function: str  # takes the run and an engine
     preload: str | None = None  # slow set-up that can overlap with Spark's start
-    uses_workers: bool = True
+    uses_workers: bool = True  # always, so that they may start while its code loads
     stored_as: str | None = None  # the checkpoint's folder, if not the name
     task: str | None = None  # the task that begins it, if not the name
 
@@ -107,6 +107,7 @@ RELEVANCE = Stage(
     shaped_by=(),
     summary=summaries.RelevanceSummary,
     function="stages.relevance:run",
+    uses_workers=False,
 )
 # What the rounds of `redundancy` leave for each other. Not shaped by k, because the first picks of
 # a longer search are the same.
@@ -127,6 +128,7 @@ REDUNDANCY = Stage(
     summary=summaries.Ranking,
     function="stages.redundancy:run",
     preload="core.compiled:start_runtime",  # the only driver that always runs kernels
+    uses_workers=False,
     task="redundancy.round_1",
 )
 REDUCE = Stage(

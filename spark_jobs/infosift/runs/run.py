@@ -26,6 +26,7 @@ from infosift.runs.plan import Plan
 from infosift.settings.checking import checked
 from infosift.settings.models import Settings
 from infosift.sources.locate import InputFile, locate
+from infosift.sources.table.description import Table
 from infosift.store import files
 from infosift.store.checkpoint import (
     Checkpoint,
@@ -65,6 +66,7 @@ class Run:
     durable: bool = True  # False for a throwaway folder: nothing is verified or resumed
     progress: Callable[[str], None] = _quiet
     criterion: Criterion | None = None  # an object, in place of the settings' name
+    table: Table | None = None  # the rows' description, where a throwaway run keeps it in memory
 
     @classmethod
     def open(cls, uri: str, progress: Callable[[str], None] = _quiet) -> "Run":

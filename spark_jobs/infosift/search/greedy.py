@@ -20,14 +20,12 @@ from infosift.search.chance import ChanceTests
 from infosift.search.shard import Shard, Step, Worker, discard, on_shard, weighted
 from infosift.store.checkpoint import ArrayFile
 
-_BYTES_PER_FEATURE = 200  # what a feature costs apart from its data
-
 
 def _assign(blocks: list[Block], shards: int) -> list[list[int]]:
     """Largest first, each to the lightest shard."""
     groups: list[list[int]] = [[] for _ in range(min(shards, len(blocks)))]
     loads = np.zeros(len(groups))
-    costs = [block.file.size + _BYTES_PER_FEATURE * block.features for block in blocks]
+    costs = [block.cost for block in blocks]
     for number in np.argsort(costs, kind="stable")[::-1].tolist():
         lightest = int(np.argmin(loads))
         groups[lightest].append(number)

@@ -22,7 +22,7 @@ from infosift.core.compiled import readonly
 from infosift.core.counting.measures import Counter, Picks, pick_record
 from infosift.core.criteria import Criterion, ExactCmi, Jmi3, Pairs
 from infosift.core.joint_search import AllPicksSearch, PickPairsSearch
-from infosift.core.layout import Layout, position_count, reweigh
+from infosift.core.layout import Layout, masked, position_count
 from infosift.core.sampling import half_sample
 from infosift.core.search import Features, Search, SearchState, fresh_state
 from infosift.engines.base import Shared, Workspace
@@ -62,7 +62,7 @@ class Step:
 def weighted(layout: Layout, subsample: tuple[int, int] | None) -> Layout:
     if subsample is None:
         return Layout(*map(readonly, layout))
-    return reweigh(layout, half_sample(position_count(layout), *subsample))
+    return masked(layout, half_sample(position_count(layout), *subsample))
 
 
 class Worker:

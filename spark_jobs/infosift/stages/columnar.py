@@ -15,31 +15,25 @@ from infosift.checkpoints.rows import load_table
 from infosift.core.arrays import Array, starts_of
 from infosift.core.coding.binning import METHODS, TOO_FEW_ROWS, Binning, binning_for
 from infosift.core.coding.encoding import (
-    MOST_CATEGORIES,
-    NO_CUTS,
     ROWS_PER_LEVEL,
-    Cuts,
-    Edges,
+    EncodedBlock,
     Encoder,
-    join_cuts,
+    join_blocks,
 )
-from infosift.core.coding.packing import SPARSE, PackedColumn, PackedColumns, join_columns
+from infosift.core.coding.packing import SPARSE
 from infosift.engines.base import Engine, Workspace
 from infosift.errors import InputError, counted, list_some
-from infosift.records.summaries import CodeRule, ColumnarSummary
+from infosift.records.summaries import ColumnarSummary
 from infosift.runs.catalogue import COLUMNAR
 from infosift.runs.run import Run
 from infosift.sources.table.description import Column, Table
 from infosift.sources.table.loading import (
-    Chunks,
     ColumnReader,
-    numbers_of,
     read_entries,
-    words_of,
 )
 from infosift.store import files
 from infosift.store.checkpoint import ArrayFile, StoredFile, store_bytes
-from infosift.validation.suspects import is_id_like, is_running_number, placeholders
+from infosift.validation.coding import ColumnCoder
 
 _RAW_BYTES_PER_TASK = 512 << 20
 _ENTRIES_PER_TASK = 24 << 20
@@ -74,14 +68,6 @@ class _Share:
     number: int
     columns: list[Column] = field(default_factory=list)
     buckets: tuple[int, int] | None = None
-
-
-@dataclass(frozen=True)
-class _Encoded:
-    codes: PackedColumn
-    cuts: Cuts
-    rule: CodeRule | None
-    remark: str | None
 
 
 @dataclass
@@ -149,67 +135,27 @@ def _shares(table: Table, slots: int) -> list[_Share]:
 def _write_share(job: _Job, share: _Share, _workspace: Workspace) -> _Written:
     written = _Written(bool(share.buckets))
     encode = _encode_entries if share.buckets else _encode_columns
-    index, columns, cuts = encode(job, share, written)
-    if len(index):
-        written.block = write_block(job.folder, share.number, index, columns, cuts)
-        written.sparse_columns = int(np.count_nonzero(columns.forms == SPARSE))
+    block = encode(job, share, written)
+    if block and len(block.features):
+        written.block = write_block(job.folder, share.number, *block)
+        written.sparse_columns = int(np.count_nonzero(block.columns.forms == SPARSE))
     return written
 
 
-def _encode_columns(
-    job: _Job, share: _Share, written: _Written
-) -> tuple[Array, PackedColumns, Edges]:
+def _encode_columns(job: _Job, share: _Share, written: _Written) -> EncodedBlock | None:
     read = job.balanced.read
-    encoder = Encoder(job.balanced.layout(), read("order"), read("repeats"), job.binning)
-    usable: dict[int | None, _Encoded] = {}
+    coder = ColumnCoder(Encoder(job.balanced.layout(), read("order"), read("repeats"), job.binning))
     with ColumnReader(job.table.folder, job.table.parts) as reader:
-        for column, chunks in reader.each(share.columns):
-            found = (_encode_text if column.is_text else _encode_numbers)(encoder, column, chunks)
-            if found.codes.code_count > 1:
-                usable[column.index] = found
-            elif not found.remark:
-                found = replace(found, remark="constant")
-            written.remarks += [(found.remark, column.name)] if found.remark else []
-    if rules := {index: found.rule for index, found in usable.items() if found.rule}:
+        block = coder.encode(reader, share.columns)
+    written.remarks = coder.remarks
+    if coder.rules:
         name = f"rules-{share.number:05}.json"
-        written.rules = store_bytes(job.folder, name, files.json_bytes(rules, None))
-    columns = join_columns([found.codes for found in usable.values()])
-    return np.array(list(usable), np.int32), columns, join_cuts([f.cuts for f in usable.values()])
+        written.rules = store_bytes(job.folder, name, files.json_bytes(coder.rules, None))
+    return block
 
 
-def _encode_numbers(encoder: Encoder, _column: Column, chunks: Chunks) -> _Encoded:
-    numbers = numbers_of(chunks)
-    del chunks[:]
-    codes, cuts = encoder.numbers(numbers.values, numbers.missing)
-    rule = None if cuts.edges.dtype.kind == "f" else CodeRule(edges=cuts.edges.tolist())
-    is_running = codes.code_count > 1 and is_running_number(numbers)
-    return _Encoded(codes, cuts, rule, "running" if is_running else None)
-
-
-def _encode_text(encoder: Encoder, column: Column, chunks: Chunks) -> _Encoded:
-    words = words_of(chunks)
-    levels = encoder.levels(words.keys, len(words.words))
-    kept, remark = levels.by_weight, None
-    if not column.is_declared and is_id_like(words, levels):
-        kept = placeholders(words, levels)
-        remark = "filled" if len(kept) or levels.weights[-1] else "id-like text"
-    elif not column.is_declared:
-        kept = levels.well_filled(encoder.binning.apart)
-        remark = "pooled" if len(kept) + 1 < len(levels.by_weight) else None
-    kept = kept[:MOST_CATEGORIES]
-    codes = encoder.categories(levels, kept)
-    rule = CodeRule(
-        words=[words.words[key].as_py() for key in kept.tolist()],
-        pooled=len(kept) < len(levels.by_weight),
-    )
-    is_lost = remark == "pooled" and codes.code_count < 2
-    return _Encoded(codes, NO_CUTS, rule, "thin" if is_lost else remark)
-
-
-def _encode_entries(
-    job: _Job, share: _Share, _written: _Written
-) -> tuple[Array, PackedColumns, Edges]:
-    from infosift.core.coding.sparse_encoding import encode_bucket, join_blocks
+def _encode_entries(job: _Job, share: _Share, _written: _Written) -> EncodedBlock | None:
+    from infosift.core.coding.sparse_encoding import encode_bucket
 
     table, vector, layout = job.table, job.table.vector, job.balanced.layout()
     assert vector is not None and share.buckets is not None
@@ -230,9 +176,9 @@ def _encode_entries(
             entries = (features[wanted], positions[wanted], values[wanted])
             blocks.append(encode_bucket(*entries, layout, job.binning, unbinned))
     if not blocks:
-        return np.empty(0, np.int32), join_columns([]), join_cuts([])
+        return None
     block = join_blocks(blocks)
-    return block.features + np.int32(vector.shift), block.columns, block.cuts
+    return block._replace(features=block.features + np.int32(vector.shift))
 
 
 def _warnings(table: Table, written: list[_Written]) -> list[str]:

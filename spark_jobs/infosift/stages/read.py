@@ -32,4 +32,5 @@ def run(run: Run, engine: Engine, read: Ingest | None = None) -> None:
         bad_rows=table.bad_rows,
         warnings=table.warnings,
     )
-    attempt.commit(summary, [store_table(table), *table.stored_files()])
+    run.table = None if run.durable else table
+    attempt.commit(summary, [store_table(table), *table.stored_files()] if run.durable else [])

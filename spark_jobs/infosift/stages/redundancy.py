@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from infosift.checkpoints.balanced import Balanced
-from infosift.checkpoints.blocks import Block, blocks_of
+from infosift.checkpoints.blocks import Block, blocks_of, search_engine
 from infosift.checkpoints.rows import load_table
 from infosift.core.chance.evidence import LEVEL
 from infosift.core.criteria import TIE, Criterion, ExactCmi, Guided, make_criterion
@@ -24,6 +24,8 @@ from infosift.search.greedy import Greedy
 from infosift.search.guided import Guidance, GuidedSearch
 from infosift.sources.table.description import Table
 from infosift.store.checkpoint import damage_in
+
+_QUICK_ROUND_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class _Inputs:
 
 def run(run: Run, engine: Engine, round_number: int | None = None) -> None:
     """Without a round number, make all the picks that are left."""
+    engine = search_engine(run, engine)
     inputs, selection = _load(run, engine), run.settings.selection
     relevance, log = run.require(RELEVANCE, engine), PickLog(run)
     usable = sum(block.features for block in inputs.blocks)
@@ -64,7 +67,11 @@ def run(run: Run, engine: Engine, round_number: int | None = None) -> None:
         for record in records:
             search.add(record.pick)
         has_ended = False
-        while len(search.picks) < target:
+        # A round that is soon done goes on, to spare the later ones their start.
+        goes_on_until = time.perf_counter() + _QUICK_ROUND_SECONDS * (
+            selection.rounds < selection.most_picks - 1
+        )
+        while len(search.picks) < (last if time.perf_counter() < goes_on_until else target):
             started, pairs_before = time.perf_counter(), search.pairs_counted
             pick = _next_pick(search, inputs, selection.lazy, selection.is_auto)
             if pick is None:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from infosift.checkpoints.balanced import Balanced
-from infosift.checkpoints.blocks import Block, blocks_of
+from infosift.checkpoints.blocks import Block, blocks_of, search_engine
 from infosift.core.counting.measures import Counter, entropy
 from infosift.core.criteria import TIE
 from infosift.engines.base import Engine, Shared, Workspace
@@ -41,6 +41,7 @@ def _measure_block(
 
 def run(run: Run, engine: Engine) -> None:
     run.progress("measuring relevance")
+    engine = search_engine(run, engine)
     layout = Balanced.load(run, engine).layout()
     blocks = blocks_of(run.require(COLUMNAR, engine))
     attempt = run.begin(RELEVANCE)

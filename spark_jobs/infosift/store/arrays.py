@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
+import xxhash
 
 from infosift.core.arrays import Array
 from infosift.store import files
@@ -11,11 +12,12 @@ from infosift.store.checkpoint import ArrayFile, store_bytes
 from infosift.store.typed import FORMAT_VERSION
 
 
-def to_arrow(array: Array) -> pa.Array:
+def to_arrow(array: Array, nulls: Array | None = None) -> pa.Array:
     """A zero-copy view. `pa.array` would import pandas, which takes longer than a small job."""
     array = np.ascontiguousarray(array)
     kind = pa.from_numpy_dtype(array.dtype)
-    return pa.Array.from_buffers(kind, len(array), [None, pa.py_buffer(array)])
+    validity = None if nulls is None else pa.py_buffer(np.packbits(~nulls, bitorder="little"))
+    return pa.Array.from_buffers(kind, len(array), [validity, pa.py_buffer(array)])
 
 
 def write_arrays(folder: str, name: str, arrays: Mapping[str, Array]) -> ArrayFile:
@@ -38,6 +40,19 @@ def write_arrays(folder: str, name: str, arrays: Mapping[str, Array]) -> ArrayFi
         places[key] = (offset, len(array), array.dtype.str)
     stored = store_bytes(folder, name, content)
     return ArrayFile(name, stored.size, stored.checksum, places)
+
+
+def write_raw(folder: str, name: str, arrays: Mapping[str, Array]) -> ArrayFile:
+    """The arrays' bytes end to end, for those too large to copy. Only `places` describes them."""
+    digest, places, size = xxhash.xxh3_64(), {}, 0
+    with files.replacing(f"{folder}/{name}") as stream:
+        for key, array in arrays.items():
+            places[key] = (size, array.size, array.dtype.str)
+            for content in (array.reshape(-1).view(np.uint8).data, bytes(-array.nbytes % 8)):
+                digest.update(content)
+                files.write_to(stream, content)
+                size += len(content)
+    return ArrayFile(name, size, digest.hexdigest(), places)
 
 
 def map_arrays(path: str, file: ArrayFile) -> dict[str, Array]:

@@ -215,12 +215,16 @@ def replacing(uri: str, durable: bool = False) -> Iterator[IO[bytes]]:
         raise
 
 
+def write_to(stream: IO[bytes], content: Any) -> None:
+    view, is_local_file = memoryview(content), isinstance(stream, io.BufferedWriter)
+    for start in range(0, len(view), CHUNK_BYTES):
+        chunk = view[start : start + CHUNK_BYTES]
+        stream.write(chunk if is_local_file else bytes(chunk))
+
+
 def write_bytes(uri: str, content: Any, durable: bool = False) -> None:
-    view = memoryview(content)
     with replacing(uri, durable) as stream:
-        for start in range(0, len(view), CHUNK_BYTES):
-            chunk = view[start : start + CHUNK_BYTES]
-            stream.write(chunk if is_local(uri) else bytes(chunk))
+        write_to(stream, content)
 
 
 def json_bytes(value: Any, indent: int | None = 1) -> bytes:

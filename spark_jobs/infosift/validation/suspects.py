@@ -31,12 +31,19 @@ def is_id_like(words: Words, levels: Levels) -> bool:
     return bool(len(levels.by_weight) > filled / 2)
 
 
+def may_be_running(lines: Array) -> Array:
+    """For each line of (columns, rows): whether it starts with whole numbers that hardly repeat."""
+    head = lines[:, :_FIRST_LOOK]
+    is_whole = (head[:, :4] == np.trunc(head[:, :4])).any(axis=1)
+    head = np.sort(head[is_whole], axis=1)
+    is_fresh = (head[:, 1:] != head[:, :-1]).sum(axis=1) >= 0.9 * head.shape[1] - 1
+    is_whole[is_whole] = is_fresh & ~(np.trunc(head) < head).any(axis=1)
+    return is_whole
+
+
 def is_running_number(numbers: Numbers) -> bool:
     """Whole numbers that count the rows: in order, starting anew in each file, or shuffled."""
-    head = numbers.values[:_FIRST_LOOK].tolist()
-    if len(head) < _LEAST_RUNNING_ROWS or len(set(head)) < 0.9 * len(head):
-        return False
-    if any(value % 1 > 0 for value in head):
+    if not may_be_running(numbers.values[None])[0]:
         return False
     values = numbers.present()
     if len(values) < max(_LEAST_RUNNING_ROWS, 0.9 * len(numbers.values)):

@@ -1,21 +1,23 @@
 """From one whole column of values to its packed codes and the rule that made them (Algorithm 2)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from infosift.core.arrays import Array
+from infosift.core.arrays import Array, starts_of
 from infosift.core.coding.binning import MDLP, MOST_BINS, Binning, encode, fit_edges
-from infosift.core.coding.packing import PackedColumn, pack
-from infosift.core.compiled import kernel
+from infosift.core.coding.many_columns import encode_many
+from infosift.core.coding.packing import PackedColumn, PackedColumns, pack
+from infosift.core.compiled import kernel, readonly
 from infosift.core.layout import WORD, Layout, make_layout, position_count, position_weights
 
 MOST_CATEGORIES = 254
 ROWS_PER_LEVEL = 20
 _ROWS_PER_COMMON_LEVEL = 5
-_LARGEST_EXACT_FLOAT = 2**53
+LARGEST_EXACT_FLOAT = 2**53
 
 
 class Cuts(NamedTuple):
@@ -38,6 +40,26 @@ def join_cuts(cuts: list[Cuts]) -> Edges:
     counts = np.array([len(own.edges) for own in cuts], np.uint8)
     by_label = np.array([own.by_label for own in cuts], np.uint8)
     return Edges(np.concatenate([np.empty(0), *(c.edges for c in cuts)]), counts, counts * by_label)
+
+
+class EncodedBlock(NamedTuple):
+    features: Array  # int32: the non-constant ones among those given
+    columns: PackedColumns
+    cuts: Edges
+
+
+def join_blocks(blocks: list[EncodedBlock]) -> EncodedBlock:
+    def joined(arrays: Iterable[Array]) -> Array:
+        return np.concatenate(list(arrays))
+
+    parts = [block.columns for block in blocks]
+    columns = PackedColumns(*map(joined, zip(*parts, strict=True)))
+    offsets = starts_of(joined(np.diff(part.offsets) for part in parts))
+    return EncodedBlock(
+        joined(block.features for block in blocks),
+        columns._replace(offsets=offsets),
+        Edges(*map(joined, zip(*(block.cuts for block in blocks), strict=True))),
+    )
 
 
 @dataclass(frozen=True)
@@ -129,11 +151,22 @@ class Encoder:
         absent = None if missing is None else _take(missing, self.order)
         if values.dtype.kind != "f":
             low, high = int(values.min()), int(values.max())
-            if max(-low, high) > _LARGEST_EXACT_FLOAT:
+            if max(-low, high) > LARGEST_EXACT_FLOAT:
                 return self._huge_integers(values, absent)
             if high - low < min(len(values), 1 << 16) and self.binning.method != MDLP:
                 return self._small_integers(values, absent, low, high - low + 1)
         return self._floats(values.astype(np.float64, copy=False), absent)
+
+    def many_numbers(self, matrix: Array) -> tuple[Array, PackedColumns, Edges]:
+        """Which lines of a float64 `matrix` (columns, rows) are not constant, and those packed."""
+        data, edges, facts = encode_many(
+            readonly(matrix), readonly(self.order), self._weights, self._classes, self.binning
+        )
+        is_usable = facts[:, 2] > 1
+        sizes, forms, code_counts, entries, edge_counts, label_cuts = facts[is_usable].T
+        columns = (forms.astype(np.uint8), code_counts.astype(np.int16), entries.astype(np.int32))
+        cuts = Edges(edges, edge_counts.astype(np.uint8), label_cuts.astype(np.uint8))
+        return is_usable, PackedColumns(data, starts_of(sizes), *columns), cuts
 
     def levels(self, keys: Array, count: int) -> Levels:
         """Tally a column of level numbers below `count`; `count` itself means missing."""

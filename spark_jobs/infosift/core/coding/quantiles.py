@@ -135,26 +135,29 @@ def quantile_edges(values: Array, weights: Array, bins: int, edges: Array) -> in
 
 
 @kernel
-def _bucket_scale(values: Array) -> tuple[float, float]:
-    """A range that most values lie in. It affects speed only."""
-    sample = values[:: len(values) // 512]
-    finite = np.isfinite(sample).astype(np.int64)
-    order = present_in_order(sample.copy(), finite)
-    if len(order) == 0:
-        return 0.0, 1.0
-    low, high = sample[order[len(order) // 100]], sample[order[-1 - len(order) // 100]]
-    scale = (_BUCKETS - 2) / (high - low)
-    return low, scale if 0 < scale < np.inf else 1.0
+def buckets_of(values: Array, weights: Array, count: int) -> Array:
+    """A uint16 per row that never falls as the value rises; `count` for a row that is not present.
+
+    The buckets are of equal width over a range that most values lie in, which affects speed only.
+    """
+    sample = values[:: max(len(values) // 512, 1)]
+    order = present_in_order(sample.copy(), np.isfinite(sample).astype(np.int64))
+    low, scale = 0.0, 1.0
+    if len(order):
+        low, high = sample[order[len(order) // 100]], sample[order[-1 - len(order) // 100]]
+        scale = (count - 2) / (high - low)
+        scale = scale if 0 < scale < np.inf else 1.0
+    buckets = np.empty(len(values), np.uint16)
+    for i in range(len(values)):
+        place = min(max((values[i] - low) * scale + 1.0, 0.0), count - 1.0)
+        buckets[i] = np.int32(place) if values[i] == values[i] and weights[i] > 0 else count
+    return buckets
 
 
 @kernel
 def _coarsen(values: Array, weights: Array, bins: int) -> tuple[Array, Array]:
     """A short column with the same quantiles: each stretch that holds none becomes one row."""
-    low, scale = _bucket_scale(values)
-    buckets = np.empty(len(values), np.uint16)
-    for i in range(len(values)):
-        place = min(max((values[i] - low) * scale + 1.0, 0.0), _BUCKETS - 1.0)
-        buckets[i] = np.int32(place) if values[i] == values[i] and weights[i] > 0 else _BUCKETS
+    buckets = buckets_of(values, weights, _BUCKETS)
     mass = np.zeros(_BUCKETS + 1, np.int64)
     least, most = np.full(_BUCKETS + 1, np.inf), np.full(_BUCKETS + 1, -np.inf)
     for i in range(len(values)):

@@ -1,13 +1,10 @@
 """From (feature, row, value) entries to packed columns (Algorithm 7). Zeros are never stored."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
-
 import numpy as np
 
-from infosift.core.arrays import BUCKET_BITS, Array, starts_of
+from infosift.core.arrays import BUCKET_BITS, Array
 from infosift.core.coding.binning import MDLP, MOST_BINS, Binning, encode, fit_edges
-from infosift.core.coding.encoding import Edges
+from infosift.core.coding.encoding import Edges, EncodedBlock
 from infosift.core.coding.packing import (
     SPARSE,
     PackedColumns,
@@ -17,12 +14,6 @@ from infosift.core.coding.packing import (
 )
 from infosift.core.compiled import int64, kernel, readonly
 from infosift.core.layout import WORD, Layout
-
-
-class SparseBlock(NamedTuple):
-    features: Array  # int32: the non-constant ones among those given
-    columns: PackedColumns
-    cuts: Edges
 
 
 @kernel
@@ -148,7 +139,7 @@ def _sorted_entries(
 def encode_bucket(
     features: Array, positions: Array, values: Array, layout: Layout, binning: Binning,
     unbinned: Array,
-) -> SparseBlock:  # fmt: skip
+) -> EncodedBlock:  # fmt: skip
     """Pack the training entries of one bucket, given in source row order within each feature.
 
     A bucket is small enough to sort in cache. Features in `unbinned` keep up to 255 values apart.
@@ -167,21 +158,7 @@ def encode_bucket(
     )  # fmt: skip
     columns = PackedColumns(*map(readonly, (*packed, code_counts, entries)))
     cuts = Edges(cuts.edges, cuts.edge_counts[usable], cuts.label_cuts[usable])
-    return SparseBlock(present[usable], columns, cuts)
-
-
-def join_blocks(blocks: list[SparseBlock]) -> SparseBlock:
-    def joined(arrays: Iterable[Array]) -> Array:
-        return np.concatenate(list(arrays))
-
-    parts = [block.columns for block in blocks]
-    columns = PackedColumns(*map(joined, zip(*parts, strict=True)))
-    offsets = starts_of(joined(np.diff(part.offsets) for part in parts))
-    return SparseBlock(
-        joined(block.features for block in blocks),
-        columns._replace(offsets=offsets),
-        Edges(*map(joined, zip(*(block.cuts for block in blocks), strict=True))),
-    )
+    return EncodedBlock(present[usable], columns, cuts)
 
 
 @kernel

@@ -6,16 +6,19 @@ import numpy as np
 
 from infosift.core.arrays import Array
 from infosift.core.coding.packing import MOST_SLICED_CODES, PackedColumns, digits_for, read_dense
-from infosift.core.compiled import inner_kernel, int64, kernel, surprise
+from infosift.core.compiled import inner_kernel, int64, kernel, surprise, view_kernel
 from infosift.core.counting.popcount import shared_bits
+from infosift.core.counting.tiles import HAS_VECTOR_POPCOUNT, LANES, count_tiles
 from infosift.core.layout import WORD, Layout
 
 _TILE_WORDS = 512  # both columns' planes stay in the second-level cache
 _TILE_ROWS = 4096
+_EVERY_ROW = np.full(_TILE_WORDS, 2**64 - 1, np.uint64)
 
 
 class _Scratch(NamedTuple):
     planes: Array  # products of digits, for X and for J
+    addresses: Array  # of their planes, by code
     counts: Array
     tiles: Array  # unpacked codes, for X and for J
 
@@ -26,18 +29,27 @@ def _digit_start(words: Array, code_count: int, code: int) -> int:
     return digits_for(code) * (len(words) // digits_for(code_count))
 
 
-@inner_kernel
-def _make_products(words: Array, code_count: int, first: int, size: int, made: Array) -> None:
-    """made[code, :size] = the rows, from word `first`, whose own code has all of `code`'s digits.
+@view_kernel
+def _plane(
+    words: Array, code_count: int, code: int, first: int, made: Array, is_masked: bool
+) -> Array:
+    """The rows, from word `first`, whose own code has all of `code`'s digits."""
+    if is_masked or code & (code - 1):
+        return made[code]
+    return words[_digit_start(words, code_count, code) + first :]
 
-    Only for codes of several binary digits: the others' planes are stored in `words`.
-    """
-    for code in range(3, code_count):
-        rest = code & (code - 1)
-        if rest:
-            left = words[_digit_start(words, code_count, rest) + first :]
-            left = made[rest] if rest & (rest - 1) else left
-            right, out = words[_digit_start(words, code_count, code - rest) + first :], made[code]
+
+@inner_kernel
+def _make_planes(
+    words: Array, code_count: int, first: int, size: int, mask: Array, made: Array
+) -> None:
+    """Fill made[code, :size] for each `_plane` that is not stored as it is in `words`."""
+    is_masked = len(mask) > 0
+    for code in range(1, code_count):
+        rest, out = code & (code - 1), made[code]
+        if rest or is_masked:
+            left = _plane(words, code_count, rest, first, made, is_masked) if rest else mask[first:]
+            right = words[_digit_start(words, code_count, code - rest) + first :]
             for i in range(size):
                 out[i] = left[i] & right[i]
 
@@ -45,7 +57,7 @@ def _make_products(words: Array, code_count: int, first: int, size: int, made: A
 @inner_kernel
 def _count_planes(
     x: Array, x_codes: int, j: Array, j_codes: int, first: int, words: int, weight: int,
-    scratch: _Scratch, table: Array,
+    mask: Array, scratch: _Scratch, table: Array,
 ) -> None:  # fmt: skip
     """Algorithm 5 by AND and popcount: add one segment to int64 table[a, b], for a > 0.
 
@@ -54,17 +66,27 @@ def _count_planes(
     planes than exact matches would, and then takes the larger codes out by inclusion and exclusion.
     """
     counts, x_made, j_made = scratch.counts, scratch.planes[0], scratch.planes[1]
+    x_at, j_at, is_masked = scratch.addresses[0], scratch.addresses[1], len(mask) > 0
     counts[:x_codes] = 0
     for start in range(first, first + words, _TILE_WORDS):
         size = min(_TILE_WORDS, first + words - start)
-        _make_products(x, x_codes, start, size, x_made)
-        _make_products(j, j_codes, start, size, j_made)
-        for a in range(1, x_codes):
-            left = x_made[a] if a & (a - 1) else x[_digit_start(x, x_codes, a) + start :]
-            counts[a, 0] += shared_bits(left, left, size)
+        _make_planes(x, x_codes, start, size, mask, x_made)
+        _make_planes(j, j_codes, start, size, mask[:0], j_made)
+        done = size // LANES * LANES if HAS_VECTOR_POPCOUNT else 0
+        if done:
+            for a in range(1, x_codes):
+                x_at[a] = _plane(x, x_codes, a, start, x_made, is_masked).ctypes.data
+            for b in range(j_codes):
+                j_at[b] = (
+                    _plane(j, j_codes, b, start, j_made, False) if b else _EVERY_ROW
+                ).ctypes.data
+            count_tiles(x_at[1:x_codes], j_at[:j_codes], size // LANES, counts[1:])
+        for a in range(1, x_codes if done < size else 0):
+            left = _plane(x, x_codes, a, start, x_made, is_masked)[done:]
+            counts[a, 0] += shared_bits(left, left, size - done)
             for b in range(1, j_codes):
-                right = j_made[b] if b & (b - 1) else j[_digit_start(j, j_codes, b) + start :]
-                counts[a, b] += shared_bits(left, right, size)
+                right = _plane(j, j_codes, b, start, j_made, False)[done:]
+                counts[a, b] += shared_bits(left, right, size - done)
     for digit in (1, 2, 4, 8):
         for a in range(1, x_codes):
             for b in range(j_codes - digit):
@@ -110,10 +132,12 @@ def _count_segment(
 ) -> None:  # fmt: skip
     """Add a segment of dense columns `x` and `j` to table[x_codes, j_codes], the quickest way."""
     first, rows, weight = layout.starts[segment], layout.sizes[segment], layout.weights[segment]
-    if max(x_codes, j_codes) <= MOST_SLICED_CODES and not len(layout.row_weights):
+    if max(x_codes, j_codes) <= MOST_SLICED_CODES and (
+        len(layout.mask) or not len(layout.row_weights)
+    ):
         _count_planes(
             x.view(np.uint64), x_codes, j.view(np.uint64), j_codes,
-            first // WORD, (rows + WORD - 1) // WORD, weight, scratch, table,
+            first // WORD, (rows + WORD - 1) // WORD, weight, layout.mask, scratch, table,
         )  # fmt: skip
     else:
         _count_bytes(
@@ -130,7 +154,12 @@ def _scratch() -> _Scratch:
     first = -int64(words.ctypes.data) % 64 // 8
     planes = words[first : first + size].reshape(2, MOST_SLICED_CODES, _TILE_WORDS + 8)
     counts = np.empty((MOST_SLICED_CODES, MOST_SLICED_CODES), np.int64)
-    return _Scratch(planes, counts, np.empty((2, _TILE_ROWS), np.uint8))
+    return _Scratch(
+        planes,
+        np.empty((2, MOST_SLICED_CODES), np.int64),
+        counts,
+        np.empty((2, _TILE_ROWS), np.uint8),
+    )
 
 
 @inner_kernel

@@ -13,6 +13,7 @@ from infosift.core.arrays import Array
 from infosift.errors import InputError
 from infosift.settings.models import Input
 from infosift.sources.locate import InputFile
+from infosift.sources.number_block import NumberBlock
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,12 @@ class Piece:
     lines: int = 0
     span: tuple[int, int] | None = None  # bytes consumed
     notes: list[str] = field(default_factory=list)
+    numbers: NumberBlock | None = None  # further columns
+    order: list[str] | None = None  # with `numbers`: the names of all columns
+
+    @property
+    def rows(self) -> int:
+        return int(self.numbers.values.shape[1] if self.numbers else self.table.num_rows)
 
 
 class Reader(ABC):

@@ -13,6 +13,7 @@ from infosift.engines.base import Workspace
 from infosift.errors import InputError
 from infosift.sources.arrow import is_text, to_numpy, value_type, whole
 from infosift.sources.formats.base import BadLine, Piece, Reader, SparseRows, Split
+from infosift.sources.number_block import NumberBlock
 from infosift.sources.table.description import Part
 from infosift.sources.values import classify, to_numbers
 from infosift.store.arrays import write_arrays
@@ -66,7 +67,7 @@ def scan_split(
                 scanned.span = ((scanned.span or piece.span)[0], piece.span[1])
             if scanned.bad and not reader.options.max_bad_share:
                 break
-            if piece.table.num_rows:
+            if piece.rows:
                 scanned.parts.append(store_piece(piece, split, folder, reader.typed, as_text))
     except InputError as error:
         scanned.error = error
@@ -90,7 +91,7 @@ def declared_tallies(types: list[pa.DataType], rows: int) -> Array:
 def store_piece(
     piece: Piece, split: Split, folder: str, typed: bool, as_text: frozenset[str]
 ) -> PartFacts:
-    names, rows = piece.table.column_names, piece.table.num_rows
+    names, rows = piece.table.column_names, piece.rows
     columns = [whole(column) for column in piece.table.columns]
     decimal, name = split.decimal or ".", f"rows-{uuid.uuid4().hex[:12]}"
     facts = PartFacts(
@@ -113,8 +114,22 @@ def store_piece(
     entries = None
     if piece.sparse:
         entries, facts.sparse = _store_entries(piece.sparse, folder, f"{name}.arrow")
-    facts.part = Part(rows, split.file, stored, entries=entries, decimal=decimal)
+    numbers = None
+    if piece.numbers and piece.order:
+        numbers = piece.numbers.store(folder, f"{name}.numbers")
+        facts.names, facts.tallies = piece.order, _with_numbers(facts, piece.numbers, piece.order)
+    facts.part = Part(rows, split.file, stored, entries=entries, decimal=decimal, numbers=numbers)
     return facts
+
+
+def _with_numbers(facts: PartFacts, numbers: NumberBlock, order: list[str]) -> Array:
+    others, values = set(facts.names), numbers.values
+    is_other = np.array([name in others for name in order], np.bool_)
+    tallies = np.zeros((len(order), facts.tallies.shape[1]), np.int64)
+    tallies[is_other] = facts.tallies
+    tallies[~is_other, NUMBERS] = np.count_nonzero(values == values, axis=1)
+    tallies[~is_other, VALUE_BYTES] = values.itemsize
+    return tallies
 
 
 def _infer(

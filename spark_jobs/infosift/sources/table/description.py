@@ -63,6 +63,7 @@ class Part:
     groups: tuple[int, int] = (0, 1)  # Parquet row groups
     entries: ArrayFile | None = None
     decimal: str = "."
+    numbers: ArrayFile | None = None  # columns beside those in `stored`
 
 
 @dataclass(frozen=True)
@@ -129,4 +130,9 @@ class Table:
         return f"row {row - self.part_starts[first] + 1:,} of {source.uri}"
 
     def stored_files(self) -> list[StoredFile]:
-        return [file for part in self.parts for file in (part.stored, part.entries) if file]
+        return [
+            file
+            for part in self.parts
+            for file in (part.stored, part.entries, part.numbers)
+            if file
+        ]

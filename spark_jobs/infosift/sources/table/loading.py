@@ -10,8 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from infosift.core.arrays import BUCKETS, Array
+from infosift.core.arrays import BUCKETS, Array, slices
 from infosift.sources.arrow import as_number, as_words, is_text, to_numpy, whole
+from infosift.sources.number_block import StoredNumbers
 from infosift.sources.parquet_file import ParquetFile
 from infosift.sources.table.description import Column, Part
 from infosift.sources.values import to_numbers, trimmed
@@ -21,6 +22,7 @@ Chunks = list[tuple[pa.Array, str]]  # each with its decimal mark
 
 _CELLS_AT_ONCE = 2 << 20
 _MOST_OPEN_COLUMNS = 300_000  # an open file holds about a kilobyte per column
+_MOST_KEPT_NAMES = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,17 @@ class ColumnReader:
         self._folder = folder
         self._files = [list(same) for _, same in groupby(parts, lambda p: p.stored or p.source)]
         self._opened: dict[int, ParquetFile] = {}
+        self._numbers: dict[int, StoredNumbers] = {}
+        self.rows = sum(part.rows for part in parts)
+
+    def _numbers_of(self, at: int) -> StoredNumbers | None:
+        part = self._files[at][0]
+        if part.numbers is None or at in self._numbers:
+            return self._numbers.get(at)
+        numbers = StoredNumbers(self._folder, part.numbers, part.rows)
+        if len(self._files) * len(numbers.places) <= _MOST_KEPT_NAMES:
+            self._numbers[at] = numbers
+        return numbers
 
     def __enter__(self) -> Self:
         self._check_sources()
@@ -86,10 +99,13 @@ class ColumnReader:
             if len(self._files) * len(file.types) <= _MOST_OPEN_COLUMNS:
                 self._opened[at] = file
             groups = [group for part in parts for group in range(*part.groups)]
-            stored = file.read(groups, [name for name in names if name in file.types])
+            wanted, numbers = [name for name in names if name in file.types], self._numbers_of(at)
+            stored = file.read(groups, wanted) if wanted else {}
             for name, found in chunks.items():
                 if name in stored:
                     found += [(chunk, first.decimal) for chunk in stored[name].chunks]
+                elif numbers and name in numbers.places:
+                    found.append((numbers.column(name), "."))
                 elif (constant := first.source.partition.get(name)) is not None:
                     zeros = to_arrow(np.zeros(rows, np.int8))
                     found.append((pa.DictionaryArray.from_arrays(zeros, [constant]), "."))
@@ -99,17 +115,34 @@ class ColumnReader:
 
     def each(self, columns: Sequence[Column]) -> Iterator[tuple[Column, Chunks]]:
         """A few columns at a time, so that memory is reused while it is still in cache."""
-        rows = sum(part.rows for parts in self._files for part in parts)
         done = 0
         while done < len(columns):
             # Files that could not be kept open are reopened for each read, so read more at once.
             is_open = len(self._opened) == len(self._files) or not done
             cells = _CELLS_AT_ONCE if is_open else _CELLS_AT_ONCE * 64
-            some = columns[done : done + max(1, cells // rows)]
+            some = columns[done : done + max(1, cells // self.rows)]
             chunks = self.read([column.name for column in some])
             for column in some:
                 yield column, chunks.pop(column.name)
             done += len(some)
+
+    def matrices(self, columns: Sequence[Column]) -> Iterator[tuple[Sequence[Column], Array]]:
+        """Numeric columns, some at a time, as float64 (columns, rows) with NaN for missing."""
+        for window in slices(len(columns), max(1, _CELLS_AT_ONCE // self.rows)):
+            some = columns[window]
+            names, pieces = [column.name for column in some], []
+            for at in range(len(self._files)):
+                if (numbers := self._numbers_of(at)) and (
+                    piece := numbers.matrix(names)
+                ) is not None:
+                    pieces.append(piece)
+            if len(pieces) == len(self._files):
+                yield some, np.concatenate(pieces, axis=1, dtype=np.float64)
+            else:
+                yield (
+                    some,
+                    np.array([numbers_of(chunks).as_floats() for _, chunks in self.each(some)]),
+                )
 
 
 def read_chunks(folder: str, parts: Sequence[Part], names: Sequence[str]) -> dict[str, Chunks]:

@@ -1,19 +1,22 @@
-"""CSV and TSV. Arrow parses; records that are not in its strict form are tidied first."""
+"""CSV and TSV. Loose records are tidied first; Arrow parses all but plain numbers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from infosift.sources.arrow import to_numpy, whole
 from infosift.sources.formats.base import Piece, Reader, Split
 from infosift.sources.formats.text import streams
 from infosift.sources.formats.text.csv_dialect import Dialect, sniff
+from infosift.sources.formats.text.csv_numbers import parse_numbers
+from infosift.sources.formats.text.csv_records import tidy
 from infosift.sources.locate import InputFile
+from infosift.sources.number_block import NumberBlock
 from infosift.sources.values import MISSING_WORDS
 
 _PLAIN_TYPES = (pa.int64(), pa.float64(), pa.string(), pa.null())
@@ -55,51 +58,61 @@ class CsvReader(Reader):
     ) -> tuple[Piece, int]:
         notes: list[str] = []
 
-        def to_table(content: bytes) -> pa.Table:
+        def to_piece(content: bytes, is_tidy: bool) -> Piece | None:
             content = streams.as_utf8(content, split.file.uri, notes)
-            return _read_table(content, dialect, split.decimal or ".", as_text)
+            return _read_piece(content, dialect, split.decimal or ".", as_text, is_tidy)
 
-        if b'"' not in raw and b"\x1a" not in raw and dialect.delimiter != " ":
-            try:
-                table = to_table(raw)
-                if not _may_have_blank_rows(table):
-                    return Piece(table, lines=raw.count(b"\n"), notes=notes), len(raw)
-            except pa.ArrowInvalid:
-                pass
-        from infosift.sources.formats.text.csv_records import tidy
-
+        is_plain = b'"' not in raw and b"\x1a" not in raw and dialect.delimiter != " "
+        if is_plain and (piece := to_piece(raw, False)):
+            return replace(piece, lines=piece.rows - (not raw.endswith(b"\n")), notes=notes), len(
+                raw
+            )
         most_bad = _BAD_LINES_PER_PIECE if self.options.max_bad_share else 1
         tidied = tidy(raw, dialect, is_last, most_bad)
+        piece = to_piece(tidied.content, True)
+        assert piece is not None
         lines = raw.count(b"\n", 0, tidied.used)
-        return Piece(to_table(tidied.content), None, tidied.bad, lines, notes=notes), tidied.used
+        return replace(piece, bad=tidied.bad, lines=lines, notes=notes), tidied.used
 
 
-def _may_have_blank_rows(table: pa.Table) -> bool:
-    suspects = np.ones(table.num_rows, np.bool_)
-    for column in table.itercolumns():
-        empty = pc.is_null(column)
-        if column.type == pa.string():
-            empty = pc.invert(pc.binary_length(pc.ascii_trim_whitespace(column)).cast(pa.bool_()))
-        suspects &= to_numpy(whole(empty))[0]
-        if not suspects.any():
-            return False
-    return True
+def _read_piece(
+    content: bytes, dialect: Dialect, decimal: str, as_text: frozenset[str], is_tidy: bool
+) -> Piece | None:
+    """None if the records need tidying first."""
+    names = dialect.names
+    if not content.strip():
+        return Piece(pa.table([pa.nulls(0)] * len(names), names)) if is_tidy else None
+    # A separator that can be part of a number leaves every column to Arrow.
+    is_confusable = dialect.delimiter.isalnum() or dialect.delimiter in f"{decimal}+-?/"
+    is_text = np.array(
+        [True] * dialect.has_index + [is_confusable or name in as_text for name in names]
+    )
+    parsed = parse_numbers(content, dialect.delimiter, decimal, is_text, is_tidy)
+    if parsed is None:
+        return None
+    is_number = parsed.is_number[dialect.has_index :]
+    others = list(compress(names, ~is_number))
+    table = _read_table(parsed.rest, dialect, others, decimal, as_text) if others else pa.table({})
+    if not is_number.any():
+        return Piece(table)
+    return Piece(
+        table,
+        numbers=NumberBlock(list(compress(names, is_number)), parsed.values, parsed.is_whole),
+        order=names,
+    )
 
 
 def _read_table(
-    content: bytes, dialect: Dialect, decimal: str, as_text: frozenset[str]
+    content: bytes, dialect: Dialect, names: list[str], decimal: str, as_text: frozenset[str]
 ) -> pa.Table:
-    names = dialect.names
-    if not content.strip():
-        return pa.table([pa.nulls(0)] * len(names), names)
+    """`content` has an empty field before any index and the columns `names`."""
     keys = [str(at) for at in range(len(names))]
 
     def read(wanted: list[str], strings: list[str]) -> pa.Table:
         return pyarrow.csv.read_csv(
-            # The line feed keeps Arrow from taking U+FEFF in the first cell for a byte-order mark.
-            pa.BufferReader(b"\n" + content if content.startswith(b"\xef") else content),
+            pa.BufferReader(content),
             pyarrow.csv.ReadOptions(
-                column_names=["index"] * dialect.has_index + keys,
+                column_names=["empty"] + ["index"] * dialect.has_index + keys,
                 use_threads=False,
                 block_size=len(content) + 2,
             ),

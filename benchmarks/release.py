@@ -1,0 +1,84 @@
+"""Against a checkout of the first release, run with this environment's libraries: see --release."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+
+from benchmarks.generators import Shape, generate
+from benchmarks.harness import INFOSIFT, command_seconds, report, report_ratio, timed
+from infosift.host.home import shipped
+
+
+def _both(options: Namespace, *words: object) -> list[tuple[float, str]]:
+    """Seconds and output of this infosift, then of the release. {out} is a new folder for each."""
+    paths = os.pathsep.join(
+        str(options.release.absolute() / name) for name in ("spark_jobs", "plugins")
+    )
+    found = []
+    for environment in (dict(os.environ), os.environ | {"PYTHONPATH": paths}):
+        with tempfile.TemporaryDirectory() as out:
+            command = [
+                sys.executable,
+                "-m",
+                "infosift",
+                *(str(word).replace("{out}", out) for word in words),
+            ]
+            seconds, done = timed(
+                partial(
+                    subprocess.run,
+                    command,
+                    env=environment,
+                    check=True,
+                    capture_output=True,
+                    text=True,
+                )
+            )
+            results = [path.read_text() for path in Path(out).glob("runs/*/evaluation.json")]
+            found.append((seconds, results[0] if results else done.stdout))
+    return found
+
+
+def compare(options: Namespace) -> None:
+    if options.release is None:
+        report("Against the first release", "skipped: see --release")
+        return
+    command_seconds([INFOSIFT, "examples"])
+    demo = ("run", shipped("include/pipelines/breast_cancer.yaml"), "--out", "{out}")
+    report_ratio(
+        "The demo DAG afresh, against the first release",
+        [s for s, _ in _both(options, *demo)],
+        0.75,
+    )
+
+    data = (generate(Shape(1_000_000, 200, (0,)), options.data), "--label", "label", "-k", 50)
+    ours, theirs = (
+        json.loads(out)
+        for _, out in _both(options, "select", *data, "--master", "local[2]", "--json")
+    )
+    if [(p["index"], p["score"]) for p in ours["selected"]] != [
+        (p["index"], p["score"]) for p in theirs["selected"]
+    ]:
+        raise AssertionError("The picks or scores differ from the release's")
+    seconds = [s["seconds"]["relevance"] + s["seconds"]["redundancy"] for s in (ours, theirs)]
+    report_ratio(
+        "The search under `--master local[2]`, k = 50, 1M × 200, against the same", seconds, 0.5
+    )
+
+    runs = _both(options, "run", *data, "--out", "{out}")
+    report_ratio("`infosift run`, k = 50, 1M × 200, against the same", [s for s, _ in runs], 0.4)
+    aucs = [
+        {(r["model"], r["features"]): r["auc"] for r in json.loads(out)["results"]}
+        for _, out in runs
+    ]
+    loss = max(auc - aucs[0][key] for key, auc in aucs[1].items())
+    report(
+        "Its largest loss in AUC, with the cap on training rows",
+        f"{loss:.4f}",
+        "< 0.005",
+        loss < 0.005,
+    )

@@ -1,0 +1,112 @@
+"""Codes for a table's dense columns, with a remark on each that could mislead."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from infosift.core.arrays import Array
+from infosift.core.coding.encoding import (
+    LARGEST_EXACT_FLOAT,
+    MOST_CATEGORIES,
+    NO_CUTS,
+    Cuts,
+    EncodedBlock,
+    Encoder,
+    join_blocks,
+    join_cuts,
+)
+from infosift.core.coding.packing import PackedColumn, join_columns
+from infosift.records.summaries import CodeRule
+from infosift.sources.table.description import Column
+from infosift.sources.table.loading import Chunks, ColumnReader, Numbers, numbers_of, words_of
+from infosift.validation.suspects import is_id_like, is_running_number, may_be_running, placeholders
+
+_SHORT_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class _Encoded:
+    codes: PackedColumn
+    cuts: Cuts
+    rule: CodeRule | None
+    remark: str | None
+
+
+@dataclass
+class ColumnCoder:
+    encoder: Encoder
+    rules: dict[int | None, CodeRule] = field(default_factory=dict)  # by index
+    remarks: list[tuple[str, str]] = field(default_factory=list)  # a remark and a column
+
+    def encode(self, reader: ColumnReader, columns: Sequence[Column]) -> EncodedBlock:
+        blocks, alone = [], list(columns)
+        if reader.rows <= _SHORT_ROWS:
+            alone = [column for column in columns if column.is_text]
+            for some, matrix in reader.matrices([c for c in columns if not c.is_text]):
+                is_exact = ~(np.abs(matrix) >= LARGEST_EXACT_FLOAT).any(axis=1)
+                if not is_exact.all():  # such integers must not pass through floats
+                    alone += [some[at] for at in np.flatnonzero(~is_exact).tolist()]
+                    some, matrix = (
+                        [some[at] for at in np.flatnonzero(is_exact).tolist()],
+                        matrix[is_exact],
+                    )
+                blocks.append(self._together(some, matrix))
+        return join_blocks([*blocks, self._one_by_one(reader, alone)])
+
+    def _together(self, columns: Sequence[Column], matrix: Array) -> EncodedBlock:
+        is_usable, packed, cuts = self.encoder.many_numbers(matrix)
+        self.remarks += [
+            ("constant", columns[at].name) for at in np.flatnonzero(~is_usable).tolist()
+        ]
+        for at in np.flatnonzero(is_usable & may_be_running(matrix)).tolist():
+            if is_running_number(Numbers(matrix[at], None)):
+                self.remarks.append(("running", columns[at].name))
+        indices = np.array([column.index for column in columns], np.int32)
+        return EncodedBlock(indices[is_usable], packed, cuts)
+
+    def _one_by_one(self, reader: ColumnReader, columns: Sequence[Column]) -> EncodedBlock:
+        usable: dict[int | None, _Encoded] = {}
+        for column, chunks in reader.each(columns):
+            found = (_encode_text if column.is_text else _encode_numbers)(
+                self.encoder, column, chunks
+            )
+            is_usable = found.codes.code_count > 1
+            if is_usable:
+                usable[column.index] = found
+            if found.remark or not is_usable:
+                self.remarks.append((found.remark or "constant", column.name))
+        self.rules |= {index: found.rule for index, found in usable.items() if found.rule}
+        packed = join_columns([found.codes for found in usable.values()])
+        return EncodedBlock(
+            np.array(list(usable), np.int32), packed, join_cuts([f.cuts for f in usable.values()])
+        )
+
+
+def _encode_numbers(encoder: Encoder, _column: Column, chunks: Chunks) -> _Encoded:
+    numbers = numbers_of(chunks)
+    del chunks[:]
+    codes, cuts = encoder.numbers(numbers.values, numbers.missing)
+    rule = None if cuts.edges.dtype.kind == "f" else CodeRule(edges=cuts.edges.tolist())
+    is_running = codes.code_count > 1 and is_running_number(numbers)
+    return _Encoded(codes, cuts, rule, "running" if is_running else None)
+
+
+def _encode_text(encoder: Encoder, column: Column, chunks: Chunks) -> _Encoded:
+    words = words_of(chunks)
+    levels = encoder.levels(words.keys, len(words.words))
+    kept, remark = levels.by_weight, None
+    if not column.is_declared and is_id_like(words, levels):
+        kept = placeholders(words, levels)
+        remark = "filled" if len(kept) or levels.weights[-1] else "id-like text"
+    elif not column.is_declared:
+        kept = levels.well_filled(encoder.binning.apart)
+        remark = "pooled" if len(kept) + 1 < len(levels.by_weight) else None
+    kept = kept[:MOST_CATEGORIES]
+    codes = encoder.categories(levels, kept)
+    rule = CodeRule(
+        words=[words.words[key].as_py() for key in kept.tolist()],
+        pooled=len(kept) < len(levels.by_weight),
+    )
+    is_lost = remark == "pooled" and codes.code_count < 2
+    return _Encoded(codes, NO_CUTS, rule, "thin" if is_lost else remark)
