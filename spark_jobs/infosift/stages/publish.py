@@ -4,7 +4,7 @@ import shutil
 import time
 import uuid
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
@@ -17,7 +17,7 @@ from infosift.runs.catalogue import REDUCE, VALIDATE, models_of
 from infosift.runs.results import best_score, evaluation_of, selection_of
 from infosift.runs.run import Run
 from infosift.store import files
-from infosift.store.typed import FORMAT_VERSION
+from infosift.store.typed import FORMAT_VERSION, DamagedRecord, read_record
 
 _RESULT_FILES = ("selection.json", "evaluation.json", "report.html")
 _DETAIL_FILES = ("run.json", "validation.json", "bad_rows.jsonl")
@@ -86,7 +86,9 @@ def _publish(
     newest = [other for other in standing if other not in unseated][-1]
     selection["status"], message = _verdict(run, failures, record, newest, unseated)
     files.remove(f"{run.uri}/unpublished")
-    if replaced:  # the results that latest.json may point to stay as they are
+    if replaced and is_accepted and _is_unchanged(replaced["folder"], selection, evaluation):
+        record["folder"] = replaced["folder"]
+    elif replaced:  # the results that latest.json may point to stay as they are
         record["folder"] += f"/results-{uuid.uuid4().hex[:8]}" if is_accepted else "/unpublished"
     if run.settings.publish.reduced and selection["status"] != "rejected":
         record["reduced"] = _copy_reduced(run, run.uri if is_accepted else record["folder"])
@@ -102,11 +104,24 @@ def _publish(
     for other in unseated:
         history.withdraw(other)
     has_switched = history.point_to(newest)
-    if replaced:
+    if replaced and record["folder"] != run.uri:
         if replaced["folder"] == run.uri:
             time.sleep(_READERS_GRACE_SECONDS)
         _copy(_RESULT_FILES, record["folder"], run.uri)
     return replace(outcome, switched_to=newest if has_switched else None)
+
+
+def _is_unchanged(folder: str, selection: Selection, evaluation: Evaluation) -> bool:
+    """Whether old and new files tell the same, so that a mixture of them does no harm."""
+
+    def scores(of: Evaluation) -> list[object]:
+        return [{**result, "train_seconds": 0} for result in of["results"]]
+
+    with suppress(DamagedRecord):
+        picks = read_record(Selection, f"{folder}/selection.json")["selected"]
+        old = read_record(Evaluation, f"{folder}/evaluation.json")
+        return picks == selection["selected"] and scores(old) == scores(evaluation)
+    return False
 
 
 def _record_of(
