@@ -18,7 +18,7 @@ def needs_waiting(settings: Settings) -> bool:
 
 def missing_input(plan: Plan) -> list[str]:
     missing, marker = [], plan.input.ready_marker
-    for uri in plan.input_uris() + plan.test_uris():
+    for uri in plan.input_uris() + plan.test_uris() + plan.label_uris():
         root, found = find(uri)
         folder = files.parent(root) if [file.uri for file in found] == [root] else root
         if not any(file.size and files.base_name(file.uri) != marker for file in found):

@@ -20,7 +20,8 @@ from infosift.estimators.arguments import check_pairing, places_of
 from infosift.estimators.shared import LABEL, WEIGHT, SelectionWarning, estimator_settings, warn_all
 from infosift.runs.select import select, throwaway_folder
 from infosift.sources.arrow import value_type
-from infosift.sources.ingest.memory import VECTOR, from_memory
+from infosift.sources.formats.matrices import VECTOR
+from infosift.sources.ingest.memory import from_memory
 from infosift.sources.values import classify, is_numeric, to_numbers
 
 __all__ = ["InfoSelector", "SelectionWarning"]
@@ -220,9 +221,9 @@ def _arrow(values: Any) -> Any:
     # Mixed objects or intervals: typed by their spelling, as the cells of a CSV file are.
     objects = pd.Series(values, dtype=object)
     words = pa.array(objects.map(str).to_numpy(), pa.string(), mask=objects.isna().to_numpy())
-    kinds = classify(words.drop_null(), ".")
+    kinds = classify(words.drop_null())
     numbers, strays = kinds.number.sum(), (~kinds.number & ~kinds.missing).sum()
-    return to_numbers(words, ".") if is_numeric(numbers, strays) else words
+    return to_numbers(words) if is_numeric(numbers, strays) else words
 
 
 def _columns_of(X: Any) -> tuple[list[Any], Any]:

@@ -31,7 +31,16 @@ CHANGES = (
     | group("input", EVERYTHING, index_column=False, zero_based=True, max_bad_share=0.1)
     | group("input", EVERYTHING, path="{data}", test="{data}", label="city", exclude="age")
     | group("input", EVERYTHING, categorical="age", weight="age", target_bins=3)
-    | group("input", EVERYTHING, as_of=1, lag_days=1, lookback_days=1)
+    | group(
+        "input",
+        EVERYTHING,
+        as_of=1,
+        date_format="dmy",
+        transpose=True,
+        labels="{data}",
+        lag_days=1,
+        lookback_days=1,
+    )
     | group("input", [], ready_marker="READY")
     | group("validation", ["validate"], min_rows=3, max_missing_share=1, suite="{data}")
     | group("validation", ["validate"], max_unlabelled_share=1, min_usable_features=2)

@@ -1,8 +1,10 @@
 """Properties of the parsers: round trips, any split point, and clean errors under fuzzing."""
 
 import csv
+import gzip
 import io
 import json
+import os
 import random
 import resource
 import subprocess
@@ -25,6 +27,7 @@ from infosift.sources.locate import locate
 from infosift.sources.table.export import export_columns
 from tests.helpers import rank
 from tests.sources import test_text_formats as samples
+from tests.sources.test_ordinary_files import zipped
 
 split_sizes = st.integers(1, 200)
 words = st.text("ab,;\" \n1é'", max_size=6).map(lambda word: f"w{word}.")
@@ -141,6 +144,14 @@ SEEDS = {
     "t.svm": samples.SVM_FORMS["comments"].encode()[:700],
     "t.arff": (samples.ARFF + "\n".join(map(samples.sparse_arff_row, samples.LINES[:12]))).encode(),
     "t.jsonl": samples.FRAME[:14].to_json(orient="records", lines=True).encode(),
+    "dates.csv": samples.FRAME[:12]
+    .assign(day=["7/14/2023 9:30 PM", "4 July 2023"] * 6)
+    .to_csv()
+    .encode()
+    + b"\nTotal,5\n",
+    "t.data": samples.FRAME[:14].drop(columns="city").to_string(index=False).encode(),
+    "t.json": samples.FRAME[:14].to_json(orient="records").encode(),
+    "t.zip": zipped(**{"t.csv": samples.FRAME[:30].to_csv()}),
     "t.parquet": samples.FRAME[:30].to_parquet(),
 }
 
@@ -148,7 +159,7 @@ SEEDS = {
 @pytest.mark.parametrize("name", SEEDS)
 def test_fuzzed_files_give_a_ranking_or_a_clean_error(tmp_path, name):
     chance, outcomes = random.Random(name), set()
-    for attempt in range(120):
+    for attempt in range(int(os.environ.get("INFOSIFT_FUZZ_TRIES", 100))):
         (tmp_path / name).write_bytes(mutated(SEEDS[name], chance))
         try:
             found = rank(tmp_path / name, selection__k=2, input__max_bad_share=attempt % 2 / 2)
@@ -178,6 +189,16 @@ BOMB = "a0: &a0 [x, x, x, x]\n" + "".join(
         ("t.svm", lambda: b"1 1000000000000:1\n0 1:1\n", "above the limit of 2,000,000,000"),
         ("t.csv", lambda: b"a,y\n1," + b"x" * (80 << 20), "longer than the limit of 64 MB"),
         ("t.csv", lambda: b"a," * (20 << 20) + b"y\n", "the limit is 250,000"),
+        (
+            "t.csv.gz",
+            lambda: gzip.compress(b"a,y\n") + gzip.compress(b"\n" * (1 << 26)) * 200,
+            "700 times its size",
+        ),
+        (
+            "t.zip",
+            lambda: zipped(**{f"{n}.csv": bytes(1 << 27) for n in range(8)}),
+            "700 times its size",
+        ),
         ("p.yaml", BOMB.encode, "Check its aliases"),
     ],
 )

@@ -171,7 +171,7 @@ def test_a_broken_line_is_named_or_set_aside(tmp_path, clean, line, reason):
     [
         (b"", "t.csv", "is empty"),
         (lines_of(HEADER), "t.csv", "has no data rows"),
-        (b"a b y\n1 2 3\n", "t.csv", "--delimiter"),
+        (b"a:b:y\n1:2:3\n", "t.csv", "--delimiter"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\1\0\0\3" * 9, "t.csv", "not a text file"),
         (gzip.compress(CLEAN.encode())[:-40], "t.csv.gz", "damaged or incomplete gzip"),
         (lzma.compress(CLEAN.encode())[:-40], "t.csv.xz", "damaged or incomplete xz"),

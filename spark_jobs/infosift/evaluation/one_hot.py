@@ -10,6 +10,8 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from infosift.checkpoints.blocks import blocks_of
 from infosift.core.arrays import Array, expand_ranges, starts_of
@@ -90,7 +92,12 @@ def _dense_codes(chunks: Chunks, rows: Array, edges: Array, rule: CodeRule) -> A
     if "edges" in rule and numbers.values.dtype.kind != "f":
         edges = np.array(rule["edges"])
     codes = np.searchsorted(edges, numbers.values[rows])
-    return np.where(numbers.is_present()[rows], codes, len(edges) + 1)
+    absent: Array | int = 0
+    if named := rule.get("placeholders"):
+        words = words_of(chunks)
+        places = pc.index_in(words.words, pa.array(named)).fill_null(len(named))
+        absent = np.append(places, len(named))[words.keys[rows]]
+    return np.where(numbers.is_present()[rows], codes, len(edges) + 1 + absent)
 
 
 def indicators(

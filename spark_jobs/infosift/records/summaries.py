@@ -79,6 +79,7 @@ class ColumnarSummary(HasBlocks):
     rules: list[str]  # names of files of `CodeRule`s by feature index
     usable_features: int
     sparse_columns: int
+    mixed: list[str]  # text columns that were binned as numbers
     warnings: list[str]
 
 
@@ -87,6 +88,7 @@ class CodeRule(TypedDict, total=False):
 
     edges: list[int]
     words: list[str]  # in code order
+    placeholders: list[str]  # words among numbers, whose codes follow the bins; then missing
     pooled: bool  # whether the next code stands for all other words
 
 

@@ -61,5 +61,9 @@ class Plan(Group):
         days = range(self.input.lookback_days, -1, -1)
         return list(dict.fromkeys(self._dated(self.input.path, back) for back in days))
 
+    def label_uris(self) -> list[str]:
+        days = range(self.input.lookback_days, -1, -1) if self.input.labels else ()
+        return list(dict.fromkeys(self._dated(self.input.labels or "", back) for back in days))
+
     def test_uris(self) -> list[str]:
         return [self._dated(self.input.test, 0)] if self.input.test else []

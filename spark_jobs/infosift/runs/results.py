@@ -45,6 +45,8 @@ def selection_of(run: Run) -> Selection:
         score_unit=ranking["score_unit"],
         pairs_counted=ranking["pairs_counted"],
     )
+    for pick in selection["selected"]:
+        pick["kind"] = "numeric" if pick["name"] in columnar["mixed"] else pick["kind"]
     if snapshots := list(dict.fromkeys(file.snapshot for file in read["input"] if file.snapshot)):
         selection["table_versions"] = snapshots
     if split_by := balance.get("held_out_by"):

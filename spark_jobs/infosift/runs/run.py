@@ -97,9 +97,14 @@ class Run:
         if self.plan.input.format == "table":  # a table has no version, so it is always read anew
             return [InputFile(name, time.time_ns(), "", {}, is_test) for name, is_test in wanted]
         found = [file for uri, is_test in wanted for file in locate(uri, is_test, self.plan.as_of)]
+        found += [
+            replace(file, holds_labels=True)
+            for uri in self.plan.label_uris()
+            for file in locate(uri)
+        ]
         marker = self.plan.input.ready_marker
         found = [file for file in found if files.base_name(file.uri) != marker] or found
-        return list({(file.uri, file.is_test): file for file in found}.values())
+        return list({(file.uri, file.is_test, file.holds_labels): file for file in found}.values())
 
     def pinned_input(self) -> list[InputFile]:
         """The input files as the run found them."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 from functools import reduce
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -14,6 +14,7 @@ from infosift.settings.values import (
     AsOfText,
     CountOrAuto,
     DagId,
+    DateFormat,
     Format,
     Memory,
     Models,
@@ -30,7 +31,7 @@ class Reading(Group):
 
     format: Format | None = setting(
         None,
-        "csv, parquet, delta, iceberg, libsvm, arff, xlsx, jsonl; through Spark: orc, avro, table",
+        ", ".join(get_args(Format)),
         Flag("reading", "FORMAT"),
     )
     as_of: AsOfText | None = setting(
@@ -38,6 +39,9 @@ class Reading(Group):
     )
     delimiter: str | None = setting(None, "such as ';' or tab", Flag("reading", "CHAR"))
     decimal: Literal[".", ","] | None = setting(None, "'.' or ','", Flag("reading", "MARK"))
+    date_format: DateFormat | None = setting(
+        None, "dmy, mdy, or a pattern as for strptime", Flag("reading", "FORMAT")
+    )
     encoding: str | None = setting(None, "such as cp1251", Flag("reading", "NAME"))
     header: bool = setting(True, "columns are then named 0, 1, 2, ...", Flag("reading"))
     skip_rows: int | None = setting(None, "lines above the header", Flag("reading", "N"), ge=0)
@@ -46,6 +50,12 @@ class Reading(Group):
     )
     index_column: bool | None = setting(
         None, "whether the first column is a row index, to be ignored", Flag("reading")
+    )
+    transpose: bool = setting(
+        False, "features are rows, named by the first column", Flag("reading")
+    )
+    labels: Uri | None = setting(
+        None, "a second file that holds the label", Flag("reading", "FILE")
     )
     sheet: Name | None = setting(None, "of a workbook", Flag("reading", "NAME"))
     zero_based: bool | None = setting(None, "whether LibSVM features count from 0", Flag("reading"))

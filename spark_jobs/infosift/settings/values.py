@@ -1,7 +1,7 @@
 """The kinds of value that settings hold, and what is accepted for each."""
 
 import re
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -63,6 +63,18 @@ def _version_or_moment(value: Any) -> Any:
     return text
 
 
+def _date_format(text: str) -> str:
+    if "%" in text:
+        try:
+            datetime.strptime(datetime(2001, 2, 3, tzinfo=UTC).strftime(text), text)
+        except (ValueError, re.error) as error:
+            raise ValueError(f"{text!r} is not a pattern for strptime: {error}") from None
+    elif not re.fullmatch(r"(d+\W?m+|m+\W?d+)\W?y+", text.lower()):
+        raise ValueError(f"{text!r} is not dmy, mdy, or a pattern such as '%d/%m/%Y'")
+    return text
+
+
+DateFormat = Annotated[str, AfterValidator(_date_format)]
 AsOfText = Annotated[str, BeforeValidator(_version_or_moment)]
 Models = Annotated[
     tuple[Literal["svm", "nb", "trees"], ...], Field(min_length=1), BeforeValidator(_listed_once)
@@ -76,6 +88,24 @@ CountOrAuto = Annotated[int | Literal["auto"], BeforeValidator(_count_or_auto)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Memory = Annotated[str, Field(pattern=r"^\d+[kmgtKMGT]$")]
 Format = Literal[
-    "csv", "parquet", "delta", "iceberg", "libsvm", "arff", "xlsx", "jsonl", "orc", "avro", "table"
+    "csv",
+    "parquet",
+    "delta",
+    "iceberg",
+    "libsvm",
+    "arff",
+    "xlsx",
+    "jsonl",
+    "json",
+    "feather",
+    "stata",
+    "sas",
+    "spss",
+    "mat",
+    "npy",
+    "npz",
+    "orc",
+    "avro",
+    "table",
 ]
 SPARK_FORMATS = ("orc", "avro", "table")

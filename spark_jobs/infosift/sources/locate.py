@@ -24,6 +24,7 @@ class InputFile:
     version: str
     partition: dict[str, str | None] = field(default_factory=dict)  # from key=value folders
     is_test: bool = False
+    holds_labels: bool = False
     snapshot: str = ""  # of the table whose log lists this file
     names_by_id: dict[str, str] = field(default_factory=dict)  # by Parquet's field id
 
@@ -89,7 +90,7 @@ class _Finder:
             root = "/".join(steps[:fixed])
             tops = list(self._matches(root, steps[fixed:])) if fixed < len(steps) else []
         found = {file.uri: file for top in tops for file in self._walk(top)}
-        return root, [found[name] for name in sorted(found, key=_natural)]
+        return root, [found[name] for name in sorted(found, key=natural)]
 
     def look_above(self, folder: str) -> None:
         """A partition of a table has removed files too."""
@@ -99,7 +100,7 @@ class _Finder:
                 self.note(folder, [m for m in logs.MARKERS if files.status(f"{folder}/{m}")])
 
 
-def _natural(uri: str) -> list[str | int]:
+def natural(uri: str) -> list[str | int]:
     """So that part-10 follows part-9."""
     return [int(run) if at % 2 else run for at, run in enumerate(re.split(r"([0-9]+)", uri))]
 
@@ -143,7 +144,7 @@ def locate(uri: str, is_test: bool = False, as_of: AsOf = None) -> list[InputFil
 def _with_rows(located: list[InputFile], uri: str) -> list[InputFile]:
     if not located:
         raise InputError(f"The table's log lists no data files in {uri}.")
-    return sorted(located, key=lambda file: _natural(file.uri))
+    return sorted(located, key=lambda file: natural(file.uri))
 
 
 def _listed(
@@ -155,8 +156,8 @@ def _listed(
             raise InputError(
                 f"{uri}, of {snapshot.name}, is gone. Was the table vacuumed or moved?"
             )
-        named = _partition(uri[len(root) :] if partition is None else f"{table[len(root) :]}/")
-        facts = (named | (partition or {}), is_test, snapshot.name, snapshot.names_by_id)
+        named = partition_of(uri[len(root) :] if partition is None else f"{table[len(root) :]}/")
+        facts = (named | (partition or {}), is_test, False, snapshot.name, snapshot.names_by_id)
         located.append(InputFile(uri, file.size, file.version, *facts))
     return located
 
@@ -171,12 +172,12 @@ def _loose(uri: str, root: str, found: list[files.Status], is_test: bool) -> lis
     if not any(file.size for file in found):
         raise InputError(f"{uri} is empty.")
     return [
-        InputFile(file.uri, file.size, file.version, _partition(file.uri[len(root) :]), is_test)
+        InputFile(file.uri, file.size, file.version, partition_of(file.uri[len(root) :]), is_test)
         for file in found
         if file.size
     ]
 
 
-def _partition(below_root: str) -> dict[str, str | None]:
+def partition_of(below_root: str) -> dict[str, str | None]:
     pairs = [step.split("=", 1) for step in below_root.split("/")[:-1] if "=" in step]
     return {unquote(key): None if value == _HIVE_NULL else unquote(value) for key, value in pairs}

@@ -37,7 +37,7 @@ class ParquetFile:
             self._reader.open(source, coerce_int96_timestamp_unit="us")
             stored = self._reader.schema_arrow
             names = unique_names(stored.names, uri)
-        hidden = _unnamed_pandas_index(stored)
+        hidden = unnamed_pandas_index(stored)
         if names_by_id:
             ids = [
                 (field.metadata or {}).get(b"PARQUET:field_id", b"").decode() for field in stored
@@ -90,7 +90,7 @@ class ParquetFile:
             ) from error
 
 
-def _unnamed_pandas_index(schema: pa.Schema) -> set[str]:
+def unnamed_pandas_index(schema: pa.Schema) -> set[str]:
     try:
         index = json.loads((schema.metadata or {})[b"pandas"])["index_columns"]
     except (KeyError, ValueError, TypeError):

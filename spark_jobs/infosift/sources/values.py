@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 
 from infosift.core.arrays import Array
 from infosift.sources.arrow import as_number, to_numpy
+from infosift.sources.dates import read_dates
 
 MISSING_WORDS = (
     *("", "NA", "N/A", "n/a", "na", "null", "NULL", "Null", "None", "none", "NaN", "nan", "NAN"),
@@ -19,9 +21,19 @@ MISSING_WORDS = (
 _MISSING = "(?i)^(" + "|".join(map(re.escape, MISSING_WORDS)) + ")$"
 _PADDING = "\0 \t\r\n\u00a0\u202f\u200b\ufeff"
 _SIGN_AND_UNIT = "^([-+]?)[$€£¥]?[ \u00a0]?(.*?)[ \u00a0\u202f]?[%$€£¥]?$"
-_ISO_TIME = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?)?$"
 _GAPS = "'’ \u00a0\u202f"
 _OTHER_MARK = {".": ",", ",": "."}
+
+
+class Spelling(NamedTuple):
+    """How one column of one file writes its numbers and dates."""
+
+    decimal: str = "."
+    date_format: str | None = None
+    day_first: bool = False
+
+
+PLAIN = Spelling()
 
 
 def _number_pattern(decimal: str) -> str:
@@ -61,12 +73,6 @@ def _bare(words: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(words, _SIGN_AND_UNIT, r"\1\2")
 
 
-def _as_iso(words: pa.Array) -> pa.Array:
-    """2026/01/31 and 31.01.2026 as 2026-01-31. Forms such as 01/02/2026 are ambiguous and stay."""
-    words = pc.replace_substring_regex(words, r"^(\d{4})/(\d\d)/(\d\d)\b", r"\1-\2-\3")
-    return pc.replace_substring_regex(words, r"^(\d\d)\.(\d\d)\.(\d{4})\b", r"\3-\2-\1")
-
-
 def _matches(words: pa.Array, pattern: str) -> Array:
     return to_numpy(pc.match_substring_regex(words, pattern))[0]
 
@@ -76,37 +82,43 @@ class WordKinds:
     """One flag per word."""
 
     missing: Array
-    number: Array  # dates and times in ISO form included
+    number: Array  # dates and times included
     other_mark: Array  # a number only under the other decimal mark
     comma_either_way: Array  # like 1,234
+    open_date: Array  # like 04/07/2023 or 13/07/2023
+    needs_day_first: Array
+    needs_month_first: Array
 
 
-def classify(words: pa.Array, decimal: str) -> WordKinds:
-    words = trimmed(words)
+def classify(words: pa.Array, spelling: Spelling = PLAIN) -> WordKinds:
+    words, decimal = trimmed(words), spelling.decimal
     missing = _matches(words, _MISSING)
     if not _matches(words, r"(?i)\d|inf").any():
         nothing = np.zeros(len(words), np.bool_)
-        return WordKinds(missing, nothing, nothing, nothing)
+        return WordKinds(missing, *[nothing] * 6)
     bare = _bare(words)
     own, other = _matches(bare, _PATTERNS[decimal]), _matches(bare, _PATTERNS[_OTHER_MARK[decimal]])
-    number = own | _matches(_as_iso(words), _ISO_TIME)
-    return WordKinds(missing, number, other & ~own, own & other & _matches(bare, ","))
+    dates = read_dates(words, spelling.date_format)
+    one_way, other_way = (to_numpy(iso.is_valid())[0] for iso in (dates.iso, dates.if_day_first))
+    marks = (other & ~own, own & other & _matches(bare, ","))
+    orders = (dates.is_open, other_way & ~one_way, one_way & ~other_way)
+    return WordKinds(missing, own | one_way | other_way, *marks, *orders)
 
 
-def to_numbers(column: pa.Array, decimal: str) -> pa.Array:
+def to_numbers(column: pa.Array, spelling: Spelling = PLAIN) -> pa.Array:
     """int64, uint64, float64 or timestamps, with null for whatever is not a number."""
     encoded = column if pa.types.is_dictionary(column.type) else pc.dictionary_encode(column)
-    words = trimmed(encoded.dictionary)
+    words, decimal = trimmed(encoded.dictionary), spelling.decimal
     bare = _bare(words)
     digits = pc.if_else(
         pc.match_substring_regex(bare, _PATTERNS[decimal]), bare, pa.nulls(len(bare), bare.type)
     )
     digits = pc.replace_substring_regex(digits, rf"^\+|[{_OTHER_MARK[decimal]}{_GAPS}]", "")
     digits = pc.replace_substring(digits, decimal, ".")
-    words = _as_iso(words)
-    is_time = pc.match_substring_regex(words, _ISO_TIME)
-    if pc.any(is_time).as_py():
-        moments = _moments(words, is_time)
+    dates = read_dates(words, spelling.date_format)
+    iso = dates.if_day_first if spelling.day_first else dates.iso
+    if iso.null_count < len(iso):
+        moments, digits = _moments(iso), pc.if_else(iso.is_valid(), None, digits)
         if digits.null_count < len(digits):
             moments = pc.coalesce(digits.cast(pa.float64()), as_number(moments))
         return moments.take(encoded.indices)
@@ -118,10 +130,9 @@ def to_numbers(column: pa.Array, decimal: str) -> pa.Array:
     return digits.cast(pa.float64()).take(encoded.indices)
 
 
-def _moments(words: pa.Array, is_time: pa.Array) -> pa.Array:
+def _moments(iso: pa.Array) -> pa.Array:
     """In UTC; a time without a zone counts as UTC, and an impossible one as null."""
     import pandas as pd
 
-    times = pc.if_else(is_time, words, None).to_pandas()
-    moments = pd.to_datetime(times, format="ISO8601", utc=True, errors="coerce")
+    moments = pd.to_datetime(iso.to_pandas(), format="ISO8601", utc=True, errors="coerce")
     return pa.array(moments.dt.tz_localize(None)).cast(pa.timestamp("us"), safe=False)

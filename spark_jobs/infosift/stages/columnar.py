@@ -50,6 +50,8 @@ _REMARKS = {
     "label by chance, in {count}: {names}. --categorical keeps them apart.",
     "thin": "Left out {count} with too few rows for every value: {names}. --categorical keeps "
     "such a column.",
+    "mixed": "Read as numbers, with a code for each word that stands in for one: {names}. "
+    "--categorical reads such a column as text.",
     "running": "Looks like a row number or a running id: {names}. Such a column can only tell how "
     "the rows were sorted or collected, so leave it out with --exclude.",
 }
@@ -108,6 +110,7 @@ def run(run: Run, engine: Engine) -> None:
         "rules": [file.name for file in rules],
         "usable_features": usable,
         "sparse_columns": sum(share.sparse_columns for share in written),
+        "mixed": [name for share in written for kind, name in share.remarks if kind == "mixed"],
         "warnings": warnings,
     }
     attempt.commit(summary, [*blocks, *rules])

@@ -13,16 +13,26 @@ from infosift.core.coding.encoding import (
     Cuts,
     EncodedBlock,
     Encoder,
+    Levels,
     join_blocks,
     join_cuts,
 )
 from infosift.core.coding.packing import PackedColumn, join_columns
 from infosift.records.summaries import CodeRule
 from infosift.sources.table.description import Column
-from infosift.sources.table.loading import Chunks, ColumnReader, Numbers, numbers_of, words_of
+from infosift.sources.table.loading import (
+    Chunks,
+    ColumnReader,
+    Numbers,
+    Words,
+    numbers_of,
+    words_of,
+)
+from infosift.sources.values import classify
 from infosift.validation.suspects import is_id_like, is_running_number, may_be_running, placeholders
 
 _SHORT_ROWS = 20_000
+_MOST_PLACEHOLDERS, _GLANCE = 5, 200
 
 
 @dataclass(frozen=True)
@@ -92,9 +102,40 @@ def _encode_numbers(encoder: Encoder, _column: Column, chunks: Chunks) -> _Encod
     return _Encoded(codes, cuts, rule, "running" if is_running else None)
 
 
+def _encode_mixed(
+    encoder: Encoder, chunks: Chunks, words: Words, levels: Levels
+) -> _Encoded | None:
+    """For many numbers among which a few words stand in for one."""
+    present, spelling = levels.by_weight, chunks[0][1]
+    if len(present) <= encoder.binning.apart:
+        return None
+    glance = classify(words.words.take(present[:_GLANCE]), spelling)  # spares ids the whole work
+    if np.count_nonzero(~glance.number & ~glance.missing) > _MOST_PLACEHOLDERS:
+        return None
+    values = numbers_of(chunks).as_floats()
+    is_word = np.bincount(words.keys[np.isnan(values)], minlength=len(levels.weights)) > 0
+    others = present[is_word[present]]
+    is_blank = classify(words.words.take(others)).missing
+    named = others[~is_blank]
+    if (
+        not 0 < len(named) <= _MOST_PLACEHOLDERS
+        or len(present) - len(others) <= encoder.binning.apart
+    ):
+        return None
+    extra = np.where(is_word, len(named) + 1, 0).astype(np.int32)
+    extra[named] = np.arange(1, len(named) + 1)
+    most = min(encoder.binning.bins, MOST_CATEGORIES - _MOST_PLACEHOLDERS)
+    codes, cuts = encoder.with_bins(most).numbers_and_words(values, extra[words.keys])
+    return _Encoded(
+        codes, cuts, CodeRule(placeholders=words.words.take(named).to_pylist()), "mixed"
+    )
+
+
 def _encode_text(encoder: Encoder, column: Column, chunks: Chunks) -> _Encoded:
     words = words_of(chunks)
     levels = encoder.levels(words.keys, len(words.words))
+    if not column.is_declared and (mixed := _encode_mixed(encoder, chunks, words, levels)):
+        return mixed
     kept, remark = levels.by_weight, None
     if not column.is_declared and is_id_like(words, levels):
         kept = placeholders(words, levels)

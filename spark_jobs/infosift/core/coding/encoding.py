@@ -1,6 +1,7 @@
 """From one whole column of values to its packed codes and the rule that made them (Algorithm 2)."""
 
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -145,6 +146,11 @@ class Encoder:
             return np.empty(0, np.int16)
         return np.repeat(self.layout.classes[self.layout.segment_of_word].astype(np.int16), WORD)
 
+    def with_bins(self, bins: int) -> "Encoder":
+        other = copy(self)
+        other.binning = self.binning._replace(bins=bins, apart=min(bins, self.binning.apart))
+        return other
+
     def numbers(self, values: Array, missing: Array | None = None) -> tuple[PackedColumn, Cuts]:
         """Pack a numeric column, and return its edges. NaN or `missing` marks a missing value."""
         values = _take(values, self.order)
@@ -156,6 +162,15 @@ class Encoder:
             if high - low < min(len(values), 1 << 16) and self.binning.method != MDLP:
                 return self._small_integers(values, absent, low, high - low + 1)
         return self._floats(values.astype(np.float64, copy=False), absent)
+
+    def numbers_and_words(self, values: Array, extra: Array) -> tuple[PackedColumn, Cuts]:
+        """Bins of the float `values`, then a code for each value of `extra`, from 1, where it is
+        not 0.
+        """
+        codes, cuts = self._fit(_take(values, self.order), self._weights)
+        extra = _take(extra, self.order)
+        codes = np.where(extra > 0, extra + len(cuts.edges), codes).astype(np.uint8)
+        return self._pack(codes, int(codes.max()) + 1), cuts
 
     def many_numbers(self, matrix: Array) -> tuple[Array, PackedColumns, Edges]:
         """Which lines of a float64 `matrix` (columns, rows) are not constant, and those packed."""

@@ -1,8 +1,10 @@
 """What a reader does: cut files into splits on the driver, and parse a split in a task."""
 
+import errno
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -42,6 +44,7 @@ class BadLine:
     line: int  # from 1, within the piece
     reason: str
     text: str
+    advice: str | None = None  # where mending the line is not the way out
 
 
 @dataclass
@@ -54,12 +57,16 @@ class Piece:
     lines: int = 0
     span: tuple[int, int] | None = None  # bytes consumed
     notes: list[str] = field(default_factory=list)
+    decimal: str | None = None  # if only reading could tell
     numbers: NumberBlock | None = None  # further columns
     order: list[str] | None = None  # with `numbers`: the names of all columns
+    row_count: int = 0  # if `table` has no column to tell it
 
     @property
     def rows(self) -> int:
-        return int(self.numbers.values.shape[1] if self.numbers else self.table.num_rows)
+        return int(
+            self.numbers.values.shape[1] if self.numbers else self.table.num_rows or self.row_count
+        )
 
 
 class Reader(ABC):
@@ -67,6 +74,7 @@ class Reader(ABC):
 
     typed = False  # the file says which columns are text
     fixed_columns = True  # every file has every column
+    can_transpose = False
 
     def __init__(self, options: Input) -> None:
         self.options = options
@@ -74,6 +82,7 @@ class Reader(ABC):
         self.default_label: str | None = None
         self.needs_label = True
         self.declared_text: set[str] = set()
+        self.row_names: set[str] = set()  # columns that name the rows, and are no features
 
     def split(self, file: InputFile, split_bytes: int) -> list[Split]:
         return [Split(file)]
@@ -110,3 +119,24 @@ def check_width(columns: int, source: str) -> None:
             f"{source} has {columns:,} columns; the limit is {limits.MAX_DENSE_COLUMNS:,}. "
             "Wider data can be given as LibSVM or as a sparse vector column."
         )
+
+
+def check_expansion(uri: str, packed: int, unpacked: int) -> None:
+    if unpacked > limits.EXPANSION_ALLOWANCE + limits.MAX_EXPANSION * packed:
+        raise InputError(
+            f"{uri} expands to more than the limit of {limits.MAX_EXPANSION} times its size, plus "
+            f"{limits.EXPANSION_ALLOWANCE >> 20} MB. If you trust it, unpack it yourself."
+        )
+
+
+@contextmanager
+def naming_damage(uri: str, kind: str) -> Iterator[None]:
+    """Libraries pass on whatever their layers raise for a file that is not what it seems."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise
+        raise InputError(f"{uri} is not a readable {kind} ({str(error)[:200]}).") from error

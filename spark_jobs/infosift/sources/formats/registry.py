@@ -5,6 +5,7 @@ from pkgutil import resolve_name
 
 from infosift.errors import InputError
 from infosift.settings.models import Input
+from infosift.sources.formats.archive import kind_of_zip
 from infosift.sources.formats.base import Reader
 from infosift.sources.formats.text import streams
 from infosift.sources.locate import InputFile
@@ -18,6 +19,10 @@ _READERS = {
     "arff": "text.arff:ArffReader",
     "xlsx": "binary.xlsx:XlsxReader",
     "jsonl": "text.jsonl:JsonLinesReader",
+    "json": "text.jsonl:JsonArrayReader",
+    "feather": "binary.feather:FeatherReader",
+    **dict.fromkeys(("stata", "sas", "spss"), "binary.statistical:StatisticalReader"),
+    **dict.fromkeys(("mat", "npy", "npz"), "binary.matrix:MatrixReader"),
 }
 _BY_SUFFIX = {
     **dict.fromkeys(("csv", "tsv", "tab", "psv"), "csv"),
@@ -25,21 +30,46 @@ _BY_SUFFIX = {
     **dict.fromkeys(("libsvm", "svm", "svmlight"), "libsvm"),
     **dict.fromkeys(("jsonl", "ndjson"), "jsonl"),
     **dict.fromkeys(("xlsx", "xlsm"), "xlsx"),
-    **{name: name for name in ("arff", "orc", "avro")},
+    **dict.fromkeys(("feather", "arrow", "arrows", "ipc"), "feather"),
+    **{name: name for name in ("arff", "orc", "avro", "npz")},
+    "dta": "stata",
+    "sas7bdat": "sas",
 }
-_BY_MAGIC = {b"PAR1": "parquet", b"Obj\x01": "avro"}
-_LIBSVM_LINE = re.compile(rb"\s*[-+\d.eE]*\s+(qid:\w+\s+)?\d+:[^\s:,;|]+(\s+\d+:|\s*#|\s*$)")
+_BY_MAGIC = {
+    b"PAR1": "parquet",
+    b"Obj\x01": "avro",
+    **dict.fromkeys((b"ARROW1", b"FEA1", b"\xff\xff\xff\xff"), "feather"),
+    b"<stata_dta>": "stata",
+    b"HEADER RECORD*****": "sas",
+    **dict.fromkeys((b"$FL2", b"$FL3"), "spss"),
+    **dict.fromkeys((b"MATLAB 5.0", b"MATLAB 7.3"), "mat"),
+    b"\x93NUMPY": "npy",
+}
+# By their first bytes, after any decompression: what each is, and the way out.
+_NOT_READ = {
+    rb"\xd0\xcf\x11\xe0": "an old (.xls) or encrypted Excel file. Save it as .xlsx or CSV",
+    rb"(RD[XAB]\d\n)?X\n\0\0\0": "an R file (.rds or .RData). Write it with write.csv",
+    rb"\x80[\x02-\x05]": "a Python pickle, which is never loaded. Write it with to_parquet",
+    rb"SQLite format 3": "an SQLite database. Export a table with sqlite3 -csv -header",
+    rb"\x89HDF": "an HDF5 file. Write the table as Parquet or CSV",
+    rb"7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar": "a 7z, RAR or tar archive. Unpack it",
+    rb"%PDF-": "a PDF document. Get the table as CSV",
+}
+_LIBSVM_LINE = re.compile(rb"\s*[-+\d.eE]*(,\d+)*\s+(qid:\w+\s+)?\d+:[^\s:,;|]+(\s+\d+:|\s*#|\s*$)")
 
 
 def detect(file: InputFile, encoding: str | None) -> str:
     name = re.sub(r"\.(gz|bz2|xz|zst|zstd)$", "", files.base_name(file.uri).lower())
     suffix = name.rpartition(".")[2]
-    magic = files.read_bytes(file.uri, 0, 4)
-    if magic == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{file.uri} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
-    if magic == b"PK\x03\x04" and _BY_SUFFIX.get(suffix) != "xlsx":
-        raise InputError(f"{file.uri} is a zip archive. Unpack it, or set --format xlsx.")
-    if known := _BY_MAGIC.get(magic) or _BY_SUFFIX.get(suffix):
+    magic = files.read_bytes(file.uri, 0, 24)
+    if magic.startswith(b"PK\x03\x04") and _BY_SUFFIX.get(suffix) not in ("xlsx", "npz"):
+        return kind_of_zip(file.uri)
+    start = streams.first_bytes(file.uri, 512)
+    for pattern, advice in _NOT_READ.items():
+        if re.match(pattern, start):
+            raise InputError(f"{file.uri} is {advice}.")
+    by_magic = next((name for mark, name in _BY_MAGIC.items() if magic.startswith(mark)), None)
+    if known := by_magic or _BY_SUFFIX.get(suffix):
         return known
     if magic.startswith(b"ORC") and b"ORC" in files.read_bytes(file.uri, max(file.size - 8, 4)):
         return "orc"
@@ -47,9 +77,19 @@ def detect(file: InputFile, encoding: str | None) -> str:
     lines = [line for line in stripped if line and line[:1] not in b"#%"][:50]
     if lines and lines[0].lower().startswith((b"@relation", b"@attribute")):
         return "arff"
-    if lines and lines[0].startswith((b"{", b"[{")):
+    if re.match(rb"\[(\{|\]|\[)", b"".join(line[:9].replace(b" ", b"") for line in lines[:2])):
+        return "json"
+    if lines and lines[0].startswith(b"{"):
         return "jsonl"
     return "libsvm" if any(_LIBSVM_LINE.match(line) for line in lines) else "csv"
+
+
+def is_archive(found: list[InputFile], options: Input) -> bool:
+    """A format that is given is that of an archive's members."""
+    if options.format in ("table", "xlsx", "npz"):
+        return False
+    is_zip = files.read_bytes(found[0].uri, 0, 4) == b"PK\x03\x04"
+    return is_zip and detect(found[0], options.encoding) == "zip"
 
 
 def format_of(found: list[InputFile], options: Input) -> str:
@@ -75,4 +115,6 @@ def format_of(found: list[InputFile], options: Input) -> str:
 
 def reader_for(name: str, options: Input) -> Reader:
     reader: Reader = resolve_name(f"infosift.sources.formats.{_READERS[name]}")(options)
+    if options.transpose and not reader.can_transpose:
+        raise InputError(f"--transpose takes CSV, workbooks and matrices, and the input is {name}.")
     return reader

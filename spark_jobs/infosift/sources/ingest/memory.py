@@ -3,18 +3,16 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from infosift.engines.base import Engine
 from infosift.settings.models import Input
-from infosift.sources.formats.base import Piece, Reader, SparseRows, Split
+from infosift.sources.formats.base import Piece, Reader, Split
+from infosift.sources.formats.matrices import matrix_piece
 from infosift.sources.ingest.reading import ingest_with
 from infosift.sources.locate import InputFile
-from infosift.sources.number_block import NumberBlock
 from infosift.sources.table.description import Table
 
-VECTOR = "x"
 _CELLS_PER_PIECE = 16 << 20
 
 
@@ -34,25 +32,16 @@ class _MemoryReader(Reader):
         return [Split(file, start, min(start + step, rows)) for start in range(0, rows, step)]
 
     def read(self, split: Split, as_text: frozenset[str]) -> Iterator[Piece]:
-        sparse = None
-        if isinstance(self._matrix, np.ndarray):
-            values = np.ascontiguousarray(self._matrix[split.start : split.end].T)
-            numbers = NumberBlock(self._names, values, np.zeros(len(values), np.bool_))
-            order = [*self._names, *self._columns.column_names]
-            yield Piece(self._columns[split.start : split.end], numbers=numbers, order=order)
-            return
-        if self._matrix is not None:
-            some = self._matrix[split.start : split.end].copy()
-            some.sum_duplicates()
-            rows = np.repeat(np.arange(some.shape[0], dtype=np.int32), np.diff(some.indptr))
-            features, values = some.indices.astype(np.int32), some.data.astype(np.float64)
-            sparse = SparseRows(rows, features, values, VECTOR, 0, some.shape[1])
-        yield Piece(self._columns[split.start : split.end], sparse)
+        own = slice(split.start, split.end)
+        if self._matrix is None:
+            yield Piece(self._columns[own])
+        else:
+            yield matrix_piece(self._matrix[own], self._names, self._columns[own])
 
 
 def from_memory(
     options: Input, columns: pa.Table, matrix: Any, names: list[str], engine: Engine, folder: str
 ) -> Table:
-    """The features of `matrix` come first. An array's have `names`; CSR's are x[0], x[1]..."""
+    """`matrix` and `names`, if there is a matrix, are as for `matrix_piece`."""
     reader = _MemoryReader(options, columns, matrix, names)
     return ingest_with(reader, [InputFile(options.path, 0, "")], folder, engine)

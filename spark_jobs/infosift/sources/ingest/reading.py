@@ -1,8 +1,10 @@
 """Reads the whole input in parallel, with the same outcome however it is split."""
 
 import json
+import uuid
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -11,15 +13,18 @@ from infosift.engines.base import Engine
 from infosift.errors import InputError, counted
 from infosift.settings.models import Input
 from infosift.settings.values import SPARK_FORMATS
+from infosift.sources.formats.archive import unpack
 from infosift.sources.formats.base import Reader, Split
-from infosift.sources.formats.registry import format_of, reader_for
-from infosift.sources.ingest import schema
+from infosift.sources.formats.registry import format_of, is_archive, reader_for
+from infosift.sources.ingest import schema, spellings
+from infosift.sources.ingest.label_file import join_labels
 from infosift.sources.ingest.scan import PartFacts, Scanned, declared_tallies, scan_split
 from infosift.sources.locate import InputFile
 from infosift.sources.table.description import Part, Table
 from infosift.store import files
 
 BAD_ROWS_FILE = "bad_rows.jsonl"
+_MEND = "Mend the line, or allow a share of bad rows with --max-bad-share."
 _SPLIT_BYTES = (2 << 20, 32 << 20)
 
 
@@ -32,6 +37,46 @@ def ingest(
     needs_label: bool = True,
 ) -> Table:
     """Parse `found` into `folder`."""
+    read = partial(_ingest_files, folder=folder, engine=engine, split_bytes=split_bytes)
+    table = read([file for file in found if not file.holds_labels], options, needs_label)
+    if labelled := [file for file in found if file.holds_labels]:
+        return join_labels(table, labelled, options, partial(read, needs_label=False))
+    return table
+
+
+def _ingest_archives(
+    found: list[InputFile], folder: str, read: Callable[[list[InputFile]], Table]
+) -> Table:
+    copies: dict[str, InputFile] = {}
+    for file in found:
+        is_zip = files.read_bytes(file.uri, 0, 2) == b"PK"
+        copies |= (
+            unpack(file, f"{folder}/unpacked-{uuid.uuid4().hex[:12]}")
+            if is_zip
+            else {file.uri: file}
+        )
+
+    def renamed(message: str) -> str:
+        return reduce(lambda text, name: text.replace(copies[name].uri, name), copies, message)
+
+    try:
+        table = read(list(copies.values()))
+    except InputError as error:
+        raise InputError(renamed(str(error))) from None
+    return replace(table, warnings=list(map(renamed, table.warnings)))
+
+
+def _ingest_files(
+    found: list[InputFile], options: Input, needs_label: bool, folder: str, engine: Engine,
+    split_bytes: int, is_unpacked: bool = False,
+) -> Table:  # fmt: skip
+    if is_archive(found, options):
+        if is_unpacked:
+            raise InputError(
+                f"{found[0].uri} is an archive within an archive. Unpack the outer one."
+            )
+        rest = (options, needs_label, folder, engine, split_bytes, True)
+        return _ingest_archives(found, folder, lambda copies: _ingest_files(copies, *rest))
     name = format_of(found, options)
     if name in SPARK_FORMATS:
         from infosift.sources.formats.through_spark import as_parquet
@@ -53,7 +98,7 @@ def ingest_with(
     splits = [split for file in found for split in reader.split(file, split_bytes)]
     scanner = _Scanner(reader, folder, engine)
     scans = scanner.settled(scanner.scan(splits))
-    if schema.needs_decimal_comma(scans):
+    if spellings.needs_decimal_comma(scans):
         splits = [replace(split, decimal=split.decimal or ",") for split in splits]
         scans = scanner.settled(scanner.scan(splits))
 
@@ -130,9 +175,10 @@ class _Scanner:
             if scan.error:
                 raise scan.error
             if scan.bad and not self.reader.options.max_bad_share:
+                bad = scan.bad[0]
                 raise InputError(
-                    f"{split.file.uri}, line {lines + scan.bad[0].line}: {scan.bad[0].reason}. "
-                    "Mend the line, or allow a share of bad rows with --max-bad-share."
+                    f"{split.file.uri}, line {lines + bad.line}: {bad.reason}. "
+                    f"{bad.advice or _MEND}"
                 )
             end, lines = scan.span[1] if scan.span else end, lines + scan.lines
         return scans
@@ -145,7 +191,10 @@ def _set_aside(scans: list[Scanned], options: Input, folder: str) -> tuple[int, 
         if at == 0 or scan.split.file != scans[at - 1].split.file:
             lines = scan.split.lines_before
         uri = scan.split.file.uri
-        records += [{"file": uri, **vars(bad), "line": lines + bad.line} for bad in scan.bad]
+        records += [
+            {"file": uri, "line": lines + bad.line, "reason": bad.reason, "text": bad.text}
+            for bad in scan.bad
+        ]
         lines += scan.lines
     if not records:
         return 0, []

@@ -15,12 +15,13 @@ from infosift.sources.arrow import is_text, to_numpy, value_type, whole
 from infosift.sources.formats.base import BadLine, Piece, Reader, SparseRows, Split
 from infosift.sources.number_block import NumberBlock
 from infosift.sources.table.description import Part
-from infosift.sources.values import classify, to_numbers
+from infosift.sources.values import Spelling, classify, to_numbers
 from infosift.store.arrays import write_arrays
 from infosift.store.checkpoint import ArrayFile, store_bytes
 
 # What is counted of each column.
-NUMBERS, STRAYS, OTHER_MARK, COMMA_EITHER_WAY, KEPT_AS_TEXT, VALUE_BYTES = range(6)
+NUMBERS, STRAYS, OTHER_MARK, COMMA_EITHER_WAY, OPEN_DATES, DAY_FIRST, MONTH_FIRST = range(7)
+KEPT_AS_TEXT, VALUE_BYTES, TALLIES = 7, 8, 9
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class SparseFacts:
 class PartFacts:
     part: Part
     names: list[str]
-    tallies: Array  # int64 (columns, 6)
+    tallies: Array  # int64 (columns, TALLIES)
     first_strays: dict[str, tuple[int, str]] = field(default_factory=dict)  # row in part, word
     sparse: SparseFacts | None = None
 
@@ -68,7 +69,7 @@ def scan_split(
             if scanned.bad and not reader.options.max_bad_share:
                 break
             if piece.rows:
-                scanned.parts.append(store_piece(piece, split, folder, reader.typed, as_text))
+                scanned.parts.append(store_piece(piece, split, folder, reader, as_text))
     except InputError as error:
         scanned.error = error
     return scanned
@@ -79,26 +80,27 @@ def declared_tallies(types: list[pa.DataType], rows: int) -> Array:
 
     def tally(kind: pa.DataType) -> list[int]:
         if is_text(kind):
-            return [0, rows, 0, 0, 1, 16]
+            return [0, rows, *[0] * 5, 1, 16]
         is_plain = pa.types.is_integer(kind) or pa.types.is_floating(kind)
         known = 0 if pa.types.is_null(value_type(kind)) else rows
-        return [known, 0, 0, 0, 0, kind.bit_width // 8 if is_plain else 8]
+        return [known, *[0] * 7, kind.bit_width // 8 if is_plain else 8]
 
     by_type = {kind: tally(kind) for kind in set(types)}
-    return np.array([by_type[kind] for kind in types], np.int64).reshape(-1, 6)
+    return np.array([by_type[kind] for kind in types], np.int64).reshape(-1, TALLIES)
 
 
 def store_piece(
-    piece: Piece, split: Split, folder: str, typed: bool, as_text: frozenset[str]
+    piece: Piece, split: Split, folder: str, reader: Reader, as_text: frozenset[str]
 ) -> PartFacts:
     names, rows = piece.table.column_names, piece.rows
     columns = [whole(column) for column in piece.table.columns]
-    decimal, name = split.decimal or ".", f"rows-{uuid.uuid4().hex[:12]}"
+    spelling = Spelling(piece.decimal or split.decimal or ".", reader.options.date_format)
+    name = f"rows-{uuid.uuid4().hex[:12]}"
     facts = PartFacts(
         Part(rows, split.file), names, declared_tallies(piece.table.schema.types, rows)
     )
-    if not typed:
-        _infer(columns, facts, decimal, as_text)
+    if not reader.typed:
+        _infer(columns, facts, spelling, as_text)
 
     table, sink = pa.table(columns, names), pa.BufferOutputStream()
     is_short = rows < 2000  # dictionaries and compression cost more per column than they save
@@ -118,7 +120,15 @@ def store_piece(
     if piece.numbers and piece.order:
         numbers = piece.numbers.store(folder, f"{name}.numbers")
         facts.names, facts.tallies = piece.order, _with_numbers(facts, piece.numbers, piece.order)
-    facts.part = Part(rows, split.file, stored, entries=entries, decimal=decimal, numbers=numbers)
+    facts.part = Part(
+        rows,
+        split.file,
+        stored,
+        entries=entries,
+        decimal=spelling.decimal,
+        date_format=spelling.date_format,
+        numbers=numbers,
+    )
     return facts
 
 
@@ -133,7 +143,7 @@ def _with_numbers(facts: PartFacts, numbers: NumberBlock, order: list[str]) -> A
 
 
 def _infer(
-    columns: list[pa.Array], facts: PartFacts, decimal: str, as_text: frozenset[str]
+    columns: list[pa.Array], facts: PartFacts, spelling: Spelling, as_text: frozenset[str]
 ) -> None:
     """Tally untyped columns, and turn those without a stray word into numbers, in place."""
     encoded = {}
@@ -145,9 +155,19 @@ def _infer(
     if not encoded:
         return
     # All columns' words at once, because compiling the patterns is the main cost.
-    kinds = classify(pa.concat_arrays([column.dictionary for column in encoded.values()]), decimal)
+    kinds = classify(pa.concat_arrays([column.dictionary for column in encoded.values()]), spelling)
     strays = ~(kinds.number | kinds.missing)
-    flags = np.stack([kinds.number, strays, kinds.other_mark, kinds.comma_either_way])
+    flags = np.stack(
+        [
+            kinds.number,
+            strays,
+            kinds.other_mark,
+            kinds.comma_either_way,
+            kinds.open_date,
+            kinds.needs_day_first,
+            kinds.needs_month_first,
+        ]
+    )
     first = 0
     for at, column in encoded.items():
         mine = flags[:, first : first + len(column.dictionary)]
@@ -159,8 +179,9 @@ def _infer(
         if telling.any():
             row = int(np.argmax(telling[keys] if absent is None else telling[keys] & ~absent))
             facts.first_strays[facts.names[at]] = (row, column[row].as_py()[:60])
-        if not facts.tallies[at, STRAYS] and facts.names[at] not in as_text:
-            columns[at] = to_numbers(column, decimal)
+        # The order of day and month is settled only once every part has been seen.
+        if not facts.tallies[at, [STRAYS, OPEN_DATES]].any() and facts.names[at] not in as_text:
+            columns[at] = to_numbers(column, spelling)
             facts.tallies[at, KEPT_AS_TEXT] = 0
 
 

@@ -8,24 +8,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from infosift.core.arrays import Array
-from infosift.errors import InputError, counted, list_some, nearest_hint
-from infosift.sources.formats.base import Reader, check_width
+from infosift.errors import InputError, list_some, nearest_hint
+from infosift.sources.formats.base import Reader
 from infosift.sources.ingest.scan import (
-    COMMA_EITHER_WAY,
     KEPT_AS_TEXT,
     NUMBERS,
-    OTHER_MARK,
     STRAYS,
     VALUE_BYTES,
     PartFacts,
     Scanned,
 )
+from infosift.sources.ingest.spellings import stray_warnings, totals_of, with_date_orders
 from infosift.sources.names import find_label, find_name, folded, matching
 from infosift.sources.table.description import Column, Table, Vector
 from infosift.sources.values import classify, is_numeric
 
-_MOST_STRAY_WARNINGS = 10
 _LABEL_NAMES = ("class", "classes", "label", "target", "outcome", "y")
 
 
@@ -33,43 +30,10 @@ def _own(parts: Iterable[PartFacts]) -> list[PartFacts]:
     return [facts for facts in parts if not facts.part.source.is_test]
 
 
-def _totals(parts: list[PartFacts]) -> tuple[list[str], Array]:
-    """Column names in order of first appearance, and their tallies over all parts."""
-    layouts = dict.fromkeys(tuple(facts.names) for facts in parts)
-    names = list(dict.fromkeys(name for layout in layouts for name in layout))
-    check_width(len(names), "The input")
-    places = {name: at for at, name in enumerate(names)}
-    rows_of = {layout: np.array([places[name] for name in layout], int) for layout in layouts}
-    totals = np.zeros((len(names), 6), np.int64)
-    for facts in parts:
-        rows = rows_of[tuple(facts.names)]
-        totals[rows, :VALUE_BYTES] += facts.tallies[:, :VALUE_BYTES]
-        totals[rows, VALUE_BYTES] = np.maximum(
-            totals[rows, VALUE_BYTES], facts.tallies[:, VALUE_BYTES]
-        )
-    return names, totals
-
-
-def needs_decimal_comma(scans: list[Scanned]) -> bool:
-    """For files whose first lines showed no decimal mark: whether later ones show a comma."""
-    undecided = [facts for scan in scans if scan.split.decimal is None for facts in scan.parts]
-    names, totals = _totals(undecided)
-    other = totals[:, OTHER_MARK]
-    numeric_with_comma = is_numeric(totals[:, NUMBERS] + other, totals[:, STRAYS] - other)
-    if (numeric_with_comma & (other > 0)).any():
-        return True
-    for at in np.flatnonzero(numeric_with_comma & (totals[:, COMMA_EITHER_WAY] > 0)):
-        facts = next(facts for facts in undecided if names[at] in facts.first_strays)
-        raise InputError(
-            f"{facts.part.source.uri}: in the column {names[at]!r}, values such as "
-            f"{facts.first_strays[names[at]][1]!r} could have a decimal comma or a thousands "
-            "separator. Set --decimal ',' for the first or --decimal '.' for the second."
-        )
-    return False
-
-
 def _label(reader: Reader, names: list[str], parts: list[PartFacts]) -> str:
     is_libsvm = parts[0].sparse is not None and parts[0].sparse.name is None
+    if reader.options.labels:
+        return ""
     wanted = reader.options.label
     if is_libsvm or wanted is None:
         wanted = reader.default_label
@@ -88,7 +52,7 @@ def _partition_keys(parts: list[PartFacts], names: list[str]) -> dict[str, bool]
             if key not in names:
                 values.setdefault(key, set()).update([] if value is None else [value])
     return {
-        key: not classify(pa.array(list(words), pa.string()), ".").number.all()
+        key: not classify(pa.array(list(words), pa.string())).number.all()
         for key, words in values.items()
     }
 
@@ -99,7 +63,7 @@ def _matched(patterns: Iterable[str], names: list[str]) -> set[str]:
 
 def text_columns(reader: Reader, parts: list[PartFacts]) -> set[str]:
     own = _own(parts)
-    names, totals = _totals(own)
+    names, totals = totals_of(own)
     if reader.typed:
         _check_types_agree(parts)
     is_text = ~is_numeric(totals[:, NUMBERS], totals[:, STRAYS])
@@ -121,7 +85,7 @@ def lost_spelling(scan: Scanned, text: set[str]) -> bool:
 
 
 def _check_types_agree(parts: list[PartFacts]) -> None:
-    names, totals = _totals(parts)
+    names, totals = totals_of(parts)
     for at in np.flatnonzero((totals[:, NUMBERS] > 0) & (totals[:, STRAYS] > 0)):
         having = [facts for facts in parts if names[at] in facts.names]
         text, numeric = (
@@ -147,13 +111,15 @@ def _check_complete(parts: list[PartFacts], needed: set[str]) -> None:
 
 def build_table(reader: Reader, parts: list[PartFacts], text: set[str], folder: str) -> Table:
     options, own = reader.options, _own(parts)
-    names, totals = _totals(own)
+    names, totals = totals_of(own)
     every = [*names, *_partition_keys(own, names)]
     label = _label(reader, every, own)
     weight = None if options.weight is None else find_name(options.weight, every, "weight")
+    if options.labels and own[0].sparse and own[0].sparse.name is None:
+        raise InputError("LibSVM rows have their own label, so drop --labels.")
     if weight == label:
         raise InputError(f"The column {label!r} cannot be both the label and the weight.")
-    excluded = _matched(options.exclude, every) - {label, weight}
+    excluded = (_matched(options.exclude, every) | reader.row_names) - {label, weight}
     if reader.fixed_columns:
         _check_complete(parts, set(every) - excluded - {weight})
 
@@ -179,7 +145,7 @@ def build_table(reader: Reader, parts: list[PartFacts], text: set[str], folder: 
     if table.features == 0:
         raise InputError(f"{parts[0].part.source.uri} has a label but no features.")
     warnings = _rival_labels(reader, table) + _unmatched(reader, table)
-    return replace(table, warnings=warnings + _stray_warnings(table, parts))
+    return with_date_orders(replace(table, warnings=warnings + stray_warnings(table, parts)), parts)
 
 
 def _vector(reader: Reader, parts: list[PartFacts], label_position: int) -> Vector | None:
@@ -243,8 +209,11 @@ def _unmatched(reader: Reader, table: Table) -> list[str]:
     names, warnings = list(table.by_name), []
     for option in ("exclude", "categorical") if reader.needs_label else ():
         for pattern in getattr(reader.options, option):
-            if matching(pattern, names) or (
-                table.vector and _numbers_matching([pattern], table.vector)
+            is_joined_label = bool(reader.options.labels) and pattern == reader.options.label
+            if (
+                is_joined_label
+                or matching(pattern, names)
+                or (table.vector and _numbers_matching([pattern], table.vector))
             ):
                 continue
             hint = nearest_hint(pattern, names[:20_000])
@@ -254,37 +223,4 @@ def _unmatched(reader: Reader, table: Table) -> list[str]:
             if not re.search(r"[*?]", pattern):
                 raise InputError(message)
             warnings.append(message)
-    return warnings
-
-
-def _stray_warnings(table: Table, parts: list[PartFacts]) -> list[str]:
-    names, totals = _totals(parts)
-    warnings = []
-    for at in np.flatnonzero(totals[:, STRAYS]):
-        column, strays = table.by_name.get(names[at]), int(totals[at, STRAYS])
-        if column is None or not column.is_candidate:
-            continue
-        if column.is_text:
-            if totals[at, OTHER_MARK] == strays:
-                warnings.append(
-                    f"The column {column.name!r} was read as text, because its numbers use "
-                    "another decimal mark than the rest of the file. See --decimal."
-                )
-            continue
-        number, facts = next(
-            (number, facts)
-            for number, facts in enumerate(parts)
-            if column.name in facts.first_strays
-            and facts.tallies[facts.names.index(column.name), STRAYS]
-        )
-        row, word = facts.first_strays[column.name]
-        warnings.append(
-            f"The numeric column {column.name!r} has {counted(strays, 'stray word')}, read as "
-            f"missing; the first is {word!r} in "
-            f"{table.locate_row(int(table.part_starts[number]) + row)}. "
-            "--categorical reads the column as text."
-        )
-    if len(warnings) > _MOST_STRAY_WARNINGS:
-        more = len(warnings) - _MOST_STRAY_WARNINGS
-        return [*warnings[:_MOST_STRAY_WARNINGS], f"{more} more columns have stray words."]
     return warnings

@@ -9,6 +9,7 @@ import numpy as np
 from infosift.core.arrays import Array, starts_of
 from infosift.sources.locate import InputFile
 from infosift.sources.names import find_name
+from infosift.sources.values import Spelling
 from infosift.store.checkpoint import ArrayFile, StoredFile
 
 
@@ -63,7 +64,13 @@ class Part:
     groups: tuple[int, int] = (0, 1)  # Parquet row groups
     entries: ArrayFile | None = None
     decimal: str = "."
+    date_format: str | None = None
+    day_first: list[str] = field(default_factory=list)  # columns
     numbers: ArrayFile | None = None  # columns beside those in `stored`
+    joined: StoredFile | None = None  # the label, if another file holds it
+
+    def spelling_of(self, name: str) -> Spelling:
+        return Spelling(self.decimal, self.date_format, name in self.day_first)
 
 
 @dataclass(frozen=True)
@@ -133,6 +140,6 @@ class Table:
         return [
             file
             for part in self.parts
-            for file in (part.stored, part.entries, part.numbers)
+            for file in (part.stored, part.entries, part.numbers, part.joined)
             if file
         ]

@@ -37,9 +37,9 @@ def _numeric(chunks: Chunks) -> tuple[Array, Array]:
 def _text_classes(words: Words, is_declared: bool) -> tuple[Array, list[str]]:
     """Each word's class. True and TRUE are one class, and so are 1 and 1.0 unless declared."""
     spellings: list[str | None] = words.words.to_pylist()
-    kinds = classify(words.words, ".")
+    kinds = classify(words.words)
     if not is_declared and (kinds.number | kinds.missing).all() and kinds.number.any():
-        numbers = to_numpy(as_number(to_numbers(words.words, ".")))[0].tolist()
+        numbers = to_numpy(as_number(to_numbers(words.words)))[0].tolist()
         spellings = [_spell(n) if ok else None for n, ok in zip(numbers, kinds.number, strict=True)]
     lowered = [word and word.lower() for word in spellings]
     if {w for w, absent in zip(lowered, kinds.missing, strict=True) if not absent} == {

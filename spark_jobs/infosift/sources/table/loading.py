@@ -15,10 +15,11 @@ from infosift.sources.arrow import as_number, as_words, is_text, to_numpy, whole
 from infosift.sources.number_block import StoredNumbers
 from infosift.sources.parquet_file import ParquetFile
 from infosift.sources.table.description import Column, Part
-from infosift.sources.values import to_numbers, trimmed
+from infosift.sources.values import PLAIN, Spelling, to_numbers, trimmed
 from infosift.store.arrays import read_slice, to_arrow
+from infosift.store.checkpoint import StoredFile
 
-Chunks = list[tuple[pa.Array, str]]  # each with its decimal mark
+Chunks = list[tuple[pa.Array, Spelling]]
 
 _CELLS_AT_ONCE = 2 << 20
 _MOST_OPEN_COLUMNS = 300_000  # an open file holds about a kilobyte per column
@@ -101,17 +102,30 @@ class ColumnReader:
             groups = [group for part in parts for group in range(*part.groups)]
             wanted, numbers = [name for name in names if name in file.types], self._numbers_of(at)
             stored = file.read(groups, wanted) if wanted else {}
+            if joined := [part.joined for part in parts if part.joined]:
+                stored |= self._read_joined(joined, names)
             for name, found in chunks.items():
                 if name in stored:
-                    found += [(chunk, first.decimal) for chunk in stored[name].chunks]
+                    found += [(chunk, first.spelling_of(name)) for chunk in stored[name].chunks]
                 elif numbers and name in numbers.places:
-                    found.append((numbers.column(name), "."))
+                    found.append((numbers.column(name), PLAIN))
                 elif (constant := first.source.partition.get(name)) is not None:
                     zeros = to_arrow(np.zeros(rows, np.int8))
-                    found.append((pa.DictionaryArray.from_arrays(zeros, [constant]), "."))
+                    found.append((pa.DictionaryArray.from_arrays(zeros, [constant]), PLAIN))
                 else:
-                    found.append((pa.nulls(rows), "."))
+                    found.append((pa.nulls(rows), PLAIN))
         return chunks
+
+    def _read_joined(
+        self, stored: list[StoredFile], names: Sequence[str]
+    ) -> dict[str, pa.ChunkedArray]:
+        opened = [ParquetFile(f"{self._folder}/{file.name}") for file in stored]
+        return {
+            name: pa.chunked_array(
+                [chunk for file in opened for chunk in file.read([0], [name])[name].chunks]
+            )
+            for name in opened[0].types.keys() & set(names)
+        }
 
     def each(self, columns: Sequence[Column]) -> Iterator[tuple[Column, Chunks]]:
         """A few columns at a time, so that memory is reused while it is still in cache."""

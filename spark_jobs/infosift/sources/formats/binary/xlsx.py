@@ -5,16 +5,15 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from infosift import limits
 from infosift.errors import InputError, list_some, nearest_hint
-from infosift.sources.formats.base import Piece, Split
+from infosift.sources.formats.base import Piece, Split, naming_damage
 from infosift.sources.formats.text.csv import CsvReader
-from infosift.sources.formats.text.csv_dialect import sniff
 from infosift.sources.locate import InputFile
 from infosift.sources.names import folded
+from infosift.sources.values import decimal_mark_of
 from infosift.store import files
 
 
@@ -23,27 +22,19 @@ class XlsxReader(CsvReader):
         return [Split(file, decimal=self.options.decimal or ".")]
 
     def read(self, split: Split, as_text: frozenset[str]) -> Iterator[Piece]:
-        uri = split.file.uri
         notes: list[str] = []
-        lines = self._sheet_lines(uri, notes)
-        options = self.options.model_copy(
-            update={"delimiter": ",", "decimal": split.decimal, "backslash_escapes": False}
+        lines, mark = self._sheet_lines(split.file.uri, notes)
+        changes = {"delimiter": ",", "decimal": mark, "backslash_escapes": False}
+        return self.read_whole(
+            split, lines, self.options.model_copy(update=changes), as_text, notes
         )
-        dialect = sniff(lines, uri, options)
-        body = "".join(lines[dialect.lines_before :]).encode()
-        used, line = 0, dialect.lines_before
-        while used < len(body):
-            piece, more = self.parse(split, dialect, as_text, body[used:], True)
-            piece.bad = [replace(bad, line=bad.line + line) for bad in piece.bad]
-            piece.notes += notes + dialect.notes
-            used, line, piece.lines = used + more, line + piece.lines, 0
-            yield piece
 
-    def _sheet_lines(self, uri: str, notes: list[str]) -> list[str]:
+    def _sheet_lines(self, uri: str, notes: list[str]) -> tuple[list[str], str]:
+        """And their decimal mark: that of the numbers which are stored as text."""
         import openpyxl
 
         content = io.BytesIO(files.read_bytes(uri))
-        try:
+        with naming_damage(uri, ".xlsx workbook"):
             with zipfile.ZipFile(content) as archive:
                 unpacked = sum(member.file_size for member in archive.infolist())
             if unpacked > limits.MAX_WORKBOOK_BYTES:
@@ -56,17 +47,15 @@ class XlsxReader(CsvReader):
                 sheet = self._choose_sheet(book, uri, notes)
                 sheet.reset_dimensions()  # some writers record them wrongly
                 rows = [list(row) for row in sheet.iter_rows(values_only=True)]
-        except InputError:
-            raise
-        except Exception as error:  # openpyxl passes on whatever its XML and zip layers raise
-            raise InputError(f"{uri} is not a readable .xlsx workbook ({error}).") from error
         width = max(map(len, rows), default=0)
         firsts = (next((at for at, v in enumerate(row) if v is not None), width) for row in rows)
-        margin, mark, out = min(firsts, default=0), self.options.decimal or ".", io.StringIO()
+        texts = (value for row in rows for value in row if isinstance(value, str))
+        mark = self.options.decimal or decimal_mark_of(texts, ";") or "."
+        margin, out = min(firsts, default=0), io.StringIO()
         for row in rows:
             cells = [repr(v).replace(".", mark) if isinstance(v, float) else v for v in row]
             csv.writer(out).writerow((cells + [None] * (width - len(row)))[margin:])
-        return [line + "\n" for line in out.getvalue().split("\n")]
+        return [line + "\n" for line in out.getvalue().split("\n")], mark
 
     def _choose_sheet(self, book: Any, uri: str, notes: list[str]) -> Any:
         sheets = {sheet.title: sheet for sheet in book.worksheets}

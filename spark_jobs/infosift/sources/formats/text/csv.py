@@ -3,24 +3,33 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
+from itertools import compress, islice
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from infosift import limits
+from infosift.errors import InputError
+from infosift.settings.models import Input
 from infosift.sources.arrow import to_numpy, whole
 from infosift.sources.formats.base import Piece, Reader, Split
 from infosift.sources.formats.text import streams
-from infosift.sources.formats.text.csv_dialect import Dialect, sniff
+from infosift.sources.formats.text.csv_dialect import ROW_NAMES, Dialect, sniff
+from infosift.sources.formats.text.csv_footer import TAIL_BYTES, find_footer
 from infosift.sources.formats.text.csv_numbers import parse_numbers
 from infosift.sources.formats.text.csv_records import tidy
+from infosift.sources.formats.text.encodings import encoding_with
+from infosift.sources.formats.text.transposed import refuse_if_a_row_is_called, transposed
 from infosift.sources.locate import InputFile
+from infosift.sources.names import folded
 from infosift.sources.number_block import NumberBlock
 from infosift.sources.values import MISSING_WORDS
+from infosift.store import files
 
 _PLAIN_TYPES = (pa.int64(), pa.float64(), pa.string(), pa.null())
 _BAD_LINES_PER_PIECE = 100_000
+_MOST_NAMED_ROWS = limits.MAX_DENSE_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -30,28 +39,97 @@ class _Detail:
 
 
 class CsvReader(Reader):
+    can_transpose = True
+
+    def __init__(self, options: Input) -> None:
+        super().__init__(options)
+        self.row_names = {ROW_NAMES}
+
     def split(self, file: InputFile, split_bytes: int) -> list[Split]:
         head = streams.read_head(file.uri, self.options.encoding, self.options.skip_rows or 0)
+        if self.options.transpose:
+            return [Split(file, decimal=None, detail=head.form)]
         dialect = sniff([streams.decode(line) for line in head.lines], file.uri, self.options)
         header = b"".join(head.lines[: dialect.lines_before])
         streams.as_utf8(header, file.uri, self.notes)
         self.notes += dialect.notes
+        if self._lacks_label(file, dialect):
+            self._explain_lack(file, head, dialect)
         first = Split(
             file,
             start=head.start + len(header),
             lines_before=dialect.lines_before,
             # In a comma-separated file, a quoted 1,234 is a thousand.
             decimal=dialect.decimal or ("." if dialect.delimiter == "," else None),
-            detail=_Detail(head.form, dialect),
+            # Only a file that cannot be cut needs the sample later, to find its footer.
+            detail=_Detail(
+                head.form, replace(dialect, sample=[]) if head.form.splittable else dialect
+            ),
         )
+        if head.form.splittable:
+            start = max(first.start, file.size - TAIL_BYTES)
+            kept = _without_footer(dialect, file.uri, self.notes, files.read_bytes(file.uri, start))
+            first = replace(first, end=start + len(kept))
         # Each part has a fixed cost per column, so wide files get longer splits.
         return streams.byte_splits(
             file, head.form, first, split_bytes * (1 + len(dialect.names) // 20_000)
         )
 
+    def _lacks_label(self, file: InputFile, dialect: Dialect) -> bool:
+        label = self.options.label
+        if not label or not self.needs_label or self.options.labels or label.lstrip("-").isdigit():
+            return False
+        known = [*file.partition, *dialect.names]
+        return label not in known and folded(label) not in map(folded, known)
+
+    def _explain_lack(self, file: InputFile, head: streams.Head, dialect: Dialect) -> None:
+        label = self.options.label or ""
+        if not label.isascii() and (encoding := encoding_with(b"".join(head.lines), label)):
+            raise InputError(
+                f"{file.uri} is not UTF-8. Add --encoding {encoding}, under which it has {label!r}."
+            )
+        with streams.open_text(file.uri, head.form) as stream:
+            lines = iter(partial(streams.finish_line, stream, file.uri), b"")
+            starts = (streams.decode(line[:300]) for line in lines)
+            refuse_if_a_row_is_called(
+                label, islice(starts, _MOST_NAMED_ROWS), dialect.delimiter, file.uri
+            )
+
     def read(self, split: Split, as_text: frozenset[str]) -> Iterator[Piece]:
+        notes: list[str] = []
+        if self.options.transpose:
+            lines = streams.read_all(split.file.uri, split.detail, notes).splitlines(keepends=True)
+            yield from self.read_whole(split, lines, self.options, as_text, notes)
+            return
         parse = partial(self.parse, split, split.detail.dialect, as_text)
-        return streams.pieces(split, split.detail.form, parse)
+        trim = partial(_without_footer, split.detail.dialect, split.file.uri, notes)
+        yield from streams.pieces(split, split.detail.form, parse, trim)
+        yield Piece(pa.table({}), notes=notes)
+
+    def read_whole(
+        self,
+        split: Split,
+        lines: list[str],
+        options: Input,
+        as_text: frozenset[str],
+        notes: list[str],
+    ) -> Iterator[Piece]:
+        """For a table that is in memory as lines of CSV."""
+        uri = split.file.uri
+        if options.transpose:
+            lines, options = transposed(lines, uri, options)
+        dialect = sniff(lines, uri, options)
+        if not self.options.transpose and self._lacks_label(split.file, dialect):
+            refuse_if_a_row_is_called(options.label or "", lines, dialect.delimiter, uri)
+        split = replace(split, decimal=dialect.decimal or split.decimal)
+        body = _without_footer(dialect, uri, notes, "".join(lines[dialect.lines_before :]).encode())
+        used, line = 0, dialect.lines_before
+        while used < len(body):
+            piece, more = self.parse(split, dialect, as_text, body[used:], True)
+            piece.bad = [replace(bad, line=bad.line + line) for bad in piece.bad]
+            piece.notes, piece.decimal = piece.notes + notes + dialect.notes, split.decimal
+            used, line, piece.lines = used + more, line + piece.lines, 0
+            yield piece
 
     def parse(
         self, split: Split, dialect: Dialect, as_text: frozenset[str], raw: bytes, is_last: bool
@@ -73,6 +151,13 @@ class CsvReader(Reader):
         assert piece is not None
         lines = raw.count(b"\n", 0, tidied.used)
         return replace(piece, bad=tidied.bad, lines=lines, notes=notes), tidied.used
+
+
+def _without_footer(dialect: Dialect, uri: str, notes: list[str], tail: bytes) -> bytes:
+    lines = tail[-TAIL_BYTES:].splitlines(keepends=True)[len(tail) >= TAIL_BYTES :]
+    footer = find_footer([streams.decode(line) for line in lines], dialect, uri)
+    notes += [footer.note] if footer.note else []
+    return tail[: len(tail) - sum(map(len, lines[len(lines) - footer.lines :]))]
 
 
 def _read_piece(

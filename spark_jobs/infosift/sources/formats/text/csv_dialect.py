@@ -6,18 +6,22 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 from infosift.errors import InputError, counted, list_some
 from infosift.settings.models import Input
 from infosift.sources.formats.base import check_width, unique_names
 from infosift.sources.names import NUMBER_LIKE, folded
-from infosift.sources.values import decimal_mark_of
+from infosift.sources.values import MISSING_WORDS, decimal_mark_of
 
 _DELIMITERS = "\t;|,"  # earlier ones win ties, since commas also occur inside numbers
 _NAMED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
+ROW_NAMES = "row names"
 _MOST_TITLE_ROWS = 30
 _SAMPLE_ROWS = 300
+_MOST_COMPARED = 200
+_FEWEST_SAMPLES = 4
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Dialect:
     decimal: str | None
     backslash_escapes: bool
     notes: list[str]
+    sample: list[list[str]]  # the first rows, with any index
 
 
 @dataclass(frozen=True)
@@ -41,9 +46,16 @@ class _Row:
         return len(self.cells) - self.cells.count("")
 
 
+def records(lines: Iterable[str], delimiter: str) -> Any:
+    """A csv.reader. A space as the delimiter stands for any run of blanks."""
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
 def _rows(lines: list[str], delimiter: str, first_line: int) -> list[_Row]:
     """The leading non-blank records."""
-    reader = csv.reader(lines[first_line:], delimiter=delimiter, skipinitialspace=True)
+    reader = records(lines[first_line:], delimiter)
     rows: list[_Row] = []
     try:
         while len(rows) < _SAMPLE_ROWS and (cells := next(reader, None)) is not None:
@@ -65,8 +77,17 @@ def _label_row(rows: list[_Row], label: str | None) -> int | None:
     width = _usual_width(rows)[0]
     for at, row in enumerate(rows[:_MOST_TITLE_ROWS] if label else []):
         if row.filled > width / 2 and folded(label or "") in map(folded, row.cells):
-            return at
+            is_in_table = at > 0 and rows[at - 1].filled >= width - 1
+            return None if is_in_table and _holds_labels(row.cells, label) else at
     return None
+
+
+def _holds_labels(cells: list[str], label: str | None) -> bool:
+    """Whether the label's name is followed by its values, as in a table turned sideways."""
+    first, *rest = cells
+    if folded(first) != folded(label or "") or len(rest) < _FEWEST_SAMPLES:
+        return False
+    return len(set(rest)) <= len(rest) / 2 or _looks_like_data(rest)
 
 
 def _header_row(rows: list[_Row], label: str | None) -> int:
@@ -78,7 +99,7 @@ def _header_row(rows: list[_Row], label: str | None) -> int:
     return first_full if named is None or (label or "").lstrip("-").isdigit() else named
 
 
-def _choose_delimiter(lines: list[str], first_line: int, options: Input) -> tuple[str, list[_Row]]:
+def choose_delimiter(lines: list[str], first_line: int, options: Input) -> tuple[str, list[_Row]]:
     if options.delimiter is not None:
         given = _NAMED.get(options.delimiter.lower(), options.delimiter)
         if len(given) != 1 or not given.isascii() or given in '"\r\n\0':
@@ -88,7 +109,16 @@ def _choose_delimiter(lines: list[str], first_line: int, options: Input) -> tupl
     present = [delimiter for delimiter in _DELIMITERS if delimiter in text] or [","]
     parsed = [(delimiter, _rows(lines, delimiter, first_line)) for delimiter in present]
     label = options.label if options.header else None
-    return max(parsed, key=lambda p: (_label_row(p[1], label) is not None, _usual_width(p[1])[1]))
+
+    def merit(option: tuple[str, list[_Row]]) -> tuple[bool, float]:
+        delimiter, rows = option
+        even_rows = _usual_width(rows)[1] * (0.6 if delimiter == " " else 1)  # text has spaces too
+        return _label_row(rows, label) is not None, even_rows
+
+    if " " in text:
+        spaced = _rows(lines, " ", first_line)
+        parsed += [(" ", spaced)] if _usual_width(spaced)[1] >= 0.7 * len(spaced) else []
+    return max(parsed, key=merit)
 
 
 def _all_distinct(values: Iterable[str]) -> bool:
@@ -111,7 +141,7 @@ def sniff(lines: list[str], uri: str, options: Input) -> Dialect:
     # Checked before parsing, which needs some fifty bytes a field.
     for line in lines[first_line : first_line + 2]:
         check_width(0 if '"' in line[:2] else max(map(line.count, _DELIMITERS)) // 2, uri)
-    delimiter, rows = _choose_delimiter(lines, first_line, options)
+    delimiter, rows = choose_delimiter(lines, first_line, options)
     if not rows:
         raise InputError(f"{uri} has no rows that can be read as CSV.")
     if options.skip_rows is None and options.header:
@@ -125,11 +155,13 @@ def sniff(lines: list[str], uri: str, options: Input) -> Dialect:
 
     if options.header:
         names, first_line, rows = list(rows[0].cells), rows[0].end_line, rows[1:]
+        if _holds_labels(names, options.label) and _are_names_of_features(rows):
+            raise sideways_error(uri, options.label or "")
         # R leaves its row names out of the header altogether.
         longer = [row for row in rows if len(row.cells) == len(names) + 1 and row.cells[-1]]
         if len(longer) == len(rows) > 1 and _are_row_names(rows, options):
             names.insert(0, "")
-        if _looks_like_data(names):
+        if _looks_like_data(names) or _is_like_its_rows(names, rows):
             notes.append(
                 f"The header of {uri} looks like a row of data. If it is one, add --no-header."
             )
@@ -137,12 +169,14 @@ def sniff(lines: list[str], uri: str, options: Input) -> Dialect:
         names = [""] * max(_usual_width(rows)[0], 1)
     while names and not names[-1] and not any(any(row.cells[len(names) - 1 :]) for row in rows):
         names.pop()
-    if len(names) < 2:
+    if len(names) < 2 - bool(options.labels):
         raise InputError(
             f"{uri} seems to have a single column. If its separator is not a comma, semicolon, "
-            "tab or pipe, set --delimiter; if it is not CSV, set --format."
+            "tab, pipe or space, set --delimiter; if it is not CSV, set --format."
         )
     has_index = _is_index(names[0], rows, options)
+    if has_index and options.labels:  # it may be the key
+        names[0], has_index = ROW_NAMES, False
     if has_index and options.index_column is None:
         notes.append(
             f"Ignored the unnamed first column of {uri} as a row index. --no-index-column keeps it."
@@ -156,7 +190,28 @@ def sniff(lines: list[str], uri: str, options: Input) -> Dialect:
     escapes = options.backslash_escapes
     if escapes is None:
         escapes = _has_backslash_escapes(lines, delimiter)
-    return Dialect(delimiter, unique, has_index, first_line, decimal, escapes, notes)
+    return Dialect(
+        delimiter,
+        unique,
+        has_index,
+        first_line,
+        decimal,
+        escapes,
+        notes,
+        [row.cells for row in rows],
+    )
+
+
+def sideways_error(uri: str, label: str) -> InputError:
+    return InputError(
+        f"{uri} has no column {label!r}, but a row of that name. If its features are rows and "
+        "its samples columns, add --transpose."
+    )
+
+
+def _are_names_of_features(rows: list[_Row]) -> bool:
+    firsts = [row.cells[0] for row in rows]
+    return len(rows) > 2 and _all_distinct(firsts) and not any(map(NUMBER_LIKE.fullmatch, firsts))
 
 
 def _are_row_names(rows: list[_Row], options: Input) -> bool:
@@ -176,6 +231,24 @@ def _looks_like_data(names: list[str]) -> bool:
     except ValueError:
         return False
     return len(numbers) > len(names) / 2 and any(a >= b for a, b in pairwise(numbers))
+
+
+def _is_like_its_rows(names: list[str], rows: list[_Row]) -> bool:
+    """Whether numbers head the numeric columns, and words that recur below head the others."""
+    if len(names) > _MOST_COMPARED and not any(map(NUMBER_LIKE.fullmatch, names[-9:])):
+        return False
+    numeric = recurring = 0
+    for at, name in enumerate(names[:_MOST_COMPARED]):
+        below = [row.cells[at] for row in rows if at < len(row.cells) and row.cells[at]]
+        if sum(bool(NUMBER_LIKE.fullmatch(cell)) for cell in below) > 0.8 * len(below):
+            if name and name not in MISSING_WORDS and not NUMBER_LIKE.fullmatch(name):
+                return False
+            numeric += bool(name)
+        else:
+            recurring += name in below
+    counting = [int(name) for name in names if name.isdecimal() and len(name) < 10]
+    is_heading = len(counting) > 1 and all(a < b for a, b in pairwise(counting))  # such as years
+    return (numeric > 0 and (recurring > 0 or not is_heading)) or recurring > len(names) / 2
 
 
 def _has_backslash_escapes(lines: list[str], delimiter: str) -> bool:

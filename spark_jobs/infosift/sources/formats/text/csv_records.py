@@ -23,6 +23,11 @@ class Tidied:
 
 
 @inner_kernel
+def _ends_field(byte: int, delimiter: int, also: int) -> bool:
+    return (byte == delimiter) | (byte == also) | (byte == _LF) | (byte == _CR)
+
+
+@inner_kernel
 def _copy_record(
     data: Array, at: int, delimiter: int, width: int, escapes: bool, out: Array, size: int
 ) -> tuple[int, int, int, bool]:
@@ -31,8 +36,14 @@ def _copy_record(
     Empty fields beyond `width` are dropped, and so is padding before a field or after a quote.
     """
     end, fields, filled, kept = len(data), 0, 0, size
+    is_spaced = delimiter == _SPACE
+    also = _TAB if is_spaced else delimiter
     while True:
-        while at < end and data[at] != delimiter and (data[at] == _SPACE or data[at] == _TAB):
+        while (
+            at < end
+            and (is_spaced or data[at] != delimiter)
+            and (data[at] == _SPACE or data[at] == _TAB)
+        ):
             at += 1
         fields += 1
         start = size
@@ -51,13 +62,18 @@ def _copy_record(
                     return at, size, _UNCLOSED, False
                 out[size] = _QUOTE
                 at, size = at + 1, size + 1
-            while at < end and data[at] != delimiter and (data[at] == _SPACE or data[at] == _TAB):
+            while (
+                at < end
+                and not is_spaced
+                and data[at] != delimiter
+                and (data[at] == _SPACE or data[at] == _TAB)
+            ):
                 at += 1
-            if at < end and data[at] != delimiter and data[at] != _LF and data[at] != _CR:
+            if at < end and not _ends_field(data[at], delimiter, also):
                 return at, size, _TEXT_AFTER_QUOTE, False
             start += 2
         else:
-            while at < end and data[at] != delimiter and data[at] != _LF and data[at] != _CR:
+            while at < end and not _ends_field(data[at], delimiter, also):
                 out[size] = data[at]
                 size += data[at] != _END_OF_FILE
                 at += 1
@@ -65,13 +81,15 @@ def _copy_record(
             filled = fields
         if fields <= width:
             kept = size
-        if at == end or data[at] != delimiter:
+        if at == end or (data[at] != delimiter and data[at] != also):
             break
         at += 1
+        while is_spaced and at < end and (data[at] == _SPACE or data[at] == _TAB):
+            at += 1
+        if is_spaced and (at == end or data[at] == _LF or data[at] == _CR):
+            break  # blanks at the end of a line start no field
         out[size] = delimiter
         size += 1
-        while delimiter == _SPACE and at < end and data[at] == _SPACE:
-            at += 1
     at += 2 if at + 1 < end and data[at] == _CR and data[at + 1] == _LF else at < end
     return at, kept, width if filled <= width <= fields else fields, filled == 0
 

@@ -1,18 +1,21 @@
-"""JSON Lines: one object a row. Nested values become columns such as `user.age` and `tags[0]`."""
+"""JSON, an object a row. Nested values become columns such as `user.age` and `tags[0]`."""
 
 import json
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
-from infosift.sources.formats.base import Piece, Reader, Split, check_width
+from infosift.core.arrays import slices
+from infosift.sources.formats.base import Piece, Reader, Split, check_width, naming_damage
 from infosift.sources.formats.text import streams
 from infosift.sources.formats.text.line_by_line import read_lines
 from infosift.sources.locate import InputFile
 
 # Numbers keep their spelling, and are then typed by the same rules as CSV cells.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
+_ROWS_PER_PIECE = 100_000
 
 
 def _flatten(name: str, value: Any, row: dict[str, str | None]) -> None:
@@ -51,10 +54,29 @@ class JsonLinesReader(Reader):
         return streams.byte_splits(file, head.form, first, split_bytes)
 
     def read(self, split: Split, as_text: frozenset[str]) -> Iterator[Piece]:
-        def to_table(rows: list[dict[str, str | None]]) -> pa.Table:
-            names = list(dict.fromkeys(name for row in rows for name in row))
-            check_width(len(names), split.file.uri)
-            columns = [pa.array([row.get(name) for row in rows], pa.string()) for name in names]
-            return pa.table(columns, names)
+        return read_lines(split, split.detail, _row, partial(_to_table, split.file.uri))
 
-        return read_lines(split, split.detail, _row, to_table)
+
+class JsonArrayReader(Reader):
+    fixed_columns = False
+
+    def read(self, split: Split, as_text: frozenset[str]) -> Iterator[Piece]:
+        uri, notes = split.file.uri, list[str]()
+        text = streams.read_all(uri, streams.read_head(uri, self.options.encoding).form, notes)
+        with naming_damage(uri, "JSON array of records"):
+            records = _DECODER.decode(text.rstrip("\x1a"))
+            if not isinstance(records, list) or not all(isinstance(r, dict) for r in records):
+                raise ValueError("expected one object for each row")
+            for some in slices(len(records), _ROWS_PER_PIECE):
+                rows: list[dict[str, str | None]] = [{} for _ in records[some]]
+                for record, row in zip(records[some], rows, strict=True):
+                    _flatten("", record, row)
+                yield Piece(_to_table(uri, list(filter(None, rows))), notes=notes)
+
+
+def _to_table(uri: str, rows: list[dict[str, str | None]]) -> pa.Table:
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    check_width(len(names), uri)
+    return pa.table(
+        [pa.array([row.get(name) for row in rows], pa.string()) for name in names], names
+    )

@@ -1,5 +1,6 @@
 """LibSVM and SVMlight: `label [qid:n] index:value ... [# comment]`."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -31,6 +32,10 @@ _REASONS = {
     _HUGE_INDEX: f"the index in {{token!r}} is above the limit of {_LARGEST_INDEX:,}",
     _REPEATED_INDEX: "a feature index appears twice",
 }
+_ONE_LABEL = (
+    "Rows have several labels, as in multi-label LibSVM, and one is needed: "
+    "write a file for each label that interests you."
+)
 
 
 @inner_kernel
@@ -178,9 +183,10 @@ def parse(raw: bytes, most_bad: int | None = None) -> Piece:
     for line, kind, start, token_start in faults[:most_bad].tolist():
         end = raw.find(b"\n", start) % (len(raw) + 1)
         token = streams.decode(raw[token_start : min(end, token_start + 40)].split()[0])
-        bad.append(
-            BadLine(line, _REASONS[kind].format(token=token), streams.decode(raw[start:end]))
-        )
+        reason = _REASONS[kind].format(token=token)
+        is_multi_label = kind == _BAD_LABEL and bool(re.fullmatch(r"\d+(,\d+)+", token))
+        advice = _ONE_LABEL if is_multi_label else None
+        bad.append(BadLine(line, reason, streams.decode(raw[start:end]), advice))
     table = pa.table([to_arrow(labels)], [LABEL])
     return Piece(table, SparseRows(rows, features, values, position=1), bad, lines)
 

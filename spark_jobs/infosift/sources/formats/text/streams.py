@@ -15,13 +15,15 @@ import pyarrow as pa
 
 from infosift import limits
 from infosift.errors import InputError
-from infosift.sources.formats.base import Piece, Split
+from infosift.sources.formats.base import Piece, Split, check_expansion
+from infosift.sources.formats.text.encodings import likely_encoding
 from infosift.sources.locate import InputFile
 from infosift.store import files
 
 PIECE_BYTES = 32 << 20
 _HEAD_BYTES = 1 << 16
 _HEAD_LINES = 8
+_HELD_BYTES = 1 << 15
 _BINARY = re.compile(rb"[\x02-\x08\x0e-\x19]|\0{200}")  # a few NULs may be padding
 _MAGIC = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zstd"} | {
     b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)
@@ -85,6 +87,7 @@ class _Stream(io.RawIOBase):
 
 def _decompressing(raw: IO[bytes], uri: str, compression: str) -> IO[bytes]:
     failure: list[Exception] = []
+    expanded = 0
 
     def read_raw(size: int) -> bytes:
         try:
@@ -97,8 +100,12 @@ def _decompressing(raw: IO[bytes], uri: str, compression: str) -> IO[bytes]:
     source = lzma.open(inner) if compression == "xz" else pa.input_stream(inner, compression)  # noqa: SIM115
 
     def read(size: int) -> bytes:
+        nonlocal expanded
+        check_expansion(uri, raw.tell(), expanded)
         try:
-            return bytes(source.read(size))
+            content = bytes(source.read(size))
+            expanded += len(content)
+            return content
         except (OSError, EOFError, lzma.LZMAError, zlib.error, pa.ArrowException) as error:
             if failure:
                 raise failure[0] from None
@@ -141,9 +148,19 @@ def _encoding_of(start: bytes, declared: str | None) -> str:
     return "utf-8"
 
 
-def read_head(uri: str, encoding: str | None, least_lines: int = 0) -> Head:
+def _compression_of(uri: str) -> str | None:
     magic = files.read_bytes(uri, 0, 10)
-    compression = next((name for mark, name in _MAGIC.items() if magic.startswith(mark)), None)
+    return next((name for mark, name in _MAGIC.items() if magic.startswith(mark)), None)
+
+
+def first_bytes(uri: str, size: int) -> bytes:
+    """After decompression."""
+    with open_text(uri, TextForm(_compression_of(uri), "utf-8", False)) as stream:
+        return stream.read(size)
+
+
+def read_head(uri: str, encoding: str | None, least_lines: int = 0) -> Head:
+    compression = _compression_of(uri)
     with open_text(uri, TextForm(compression, "utf-8", False)) as stream:
         start = stream.read(_HEAD_BYTES)
         form = TextForm(compression, _encoding_of(start, encoding), False)
@@ -192,33 +209,59 @@ def as_utf8(raw: bytes, uri: str, notes: list[str]) -> bytes:
         if not raw.isascii():
             raw.decode()
     except UnicodeDecodeError:
-        notes.append(f"{uri} is not UTF-8 and was read as Windows-1252. --encoding overrides this.")
+        guess = likely_encoding(raw)
+        advice = f"It looks like --encoding {guess}" if guess else "--encoding overrides this"
+        notes.append(f"{uri} is not UTF-8 and was read as Windows-1252. {advice}.")
         return decode(raw).encode()
     return raw
 
 
 def byte_splits(file: InputFile, form: TextForm, first: Split, split_bytes: int) -> list[Split]:
-    """Cut the file from `first.start` on into about equal ranges, where it can be cut."""
-    count = -(-(file.size - first.start) // split_bytes) if form.splittable else 1
+    """Cut what `first` spans into about equal ranges, where the file can be cut."""
+    size = (file.size if first.end is None else first.end) - first.start
+    count = -(-size // split_bytes) if form.splittable else 1
     if count <= 1:
         return [first]
-    cuts = [first.start + (file.size - first.start) * at // count for at in range(count + 1)]
+    cuts = [first.start + size * at // count for at in range(count + 1)]
     return [replace(first, end=cuts[1])] + [
         replace(first, start=start, end=end, exact_start=False, lines_before=0)
         for start, end in pairwise(cuts[1:])
     ]
 
 
+def _trimming(stream: IO[bytes], trim: Callable[[bytes], bytes]) -> IO[bytes]:
+    """Holds the end back, so that `trim` can change it."""
+    held = b""
+
+    def read(size: int) -> bytes:
+        nonlocal held
+        while len(held) < 2 * _HELD_BYTES and (fresh := stream.read(size)):
+            held += fresh
+        ready, held = (
+            (held[:-_HELD_BYTES], held[-_HELD_BYTES:])
+            if len(held) >= 2 * _HELD_BYTES
+            else (held and trim(held), b"")
+        )
+        return ready
+
+    return io.BufferedReader(_Stream(read))
+
+
 def pieces(
-    split: Split, form: TextForm, parse: Callable[[bytes, bool], tuple[Piece, int]]
+    split: Split,
+    form: TextForm,
+    parse: Callable[[bytes, bool], tuple[Piece, int]],
+    trim: Callable[[bytes], bytes] | None = None,
 ) -> Iterator[Piece]:
     """Parse the records that start within a split.
 
     `parse` gets whole lines, and whether the file ends there. It returns the rows and how many
     bytes it used; what is left is an unfinished record, which it gets again with more lines.
+    `trim` gets the end of a file that cannot be cut.
     """
     uri, position = split.file.uri, split.start
-    with open_text(uri, form) as stream:
+    with open_text(uri, form) as opened:
+        stream = opened
         if not split.exact_start:
             stream.seek(position - 1)
             position += len(finish_line(stream, uri)) - 1
@@ -226,6 +269,7 @@ def pieces(
             stream.seek(position)
         else:
             stream.read(position)
+            stream = _trimming(opened, trim) if trim else opened
         unfinished = b""
         while split.end is None or position < split.end:
             wanted = PIECE_BYTES if split.end is None else min(PIECE_BYTES, split.end - position)
@@ -242,3 +286,14 @@ def pieces(
                 piece.span = (position, position + used)
                 position += used
                 yield piece
+
+
+def read_all(uri: str, form: TextForm, notes: list[str]) -> str:
+    with open_text(uri, form) as stream:
+        content = stream.read(limits.MAX_WHOLE_TEXT_BYTES + 1)
+    if len(content) > limits.MAX_WHOLE_TEXT_BYTES:
+        raise InputError(
+            f"{uri} must be read whole, and is larger than the limit of "
+            f"{limits.MAX_WHOLE_TEXT_BYTES >> 20} MB for that. Write it with a line per row."
+        )
+    return as_utf8(content, uri, notes).decode().removeprefix("\ufeff")

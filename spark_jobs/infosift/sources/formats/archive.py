@@ -1,0 +1,59 @@
+"""A zip archive of one table. Members are copied out under names of our own, never their paths."""
+
+import re
+import shutil
+import zipfile
+from dataclasses import replace
+
+from infosift.errors import InputError
+from infosift.sources.formats.base import check_expansion, naming_damage
+from infosift.sources.locate import InputFile, natural, partition_of
+from infosift.store import files
+
+_NOT_DATA = re.compile(
+    r"(?i)(^|/)(\.|_[^/=]*(/|$)|~\$)|(^|/)(readme|licen[cs]e|copying|index$|thumbs\.db)[^/]*$"
+    r"|\.(crc|md|names|pdf|html?|docx?|rtf|png|jpe?g)$"
+)
+_MOST_MEMBERS = 100_000
+
+
+def kind_of_zip(uri: str) -> str:
+    """Workbooks and NumPy's archives are zips too."""
+    with files.open_file(uri) as stream, naming_damage(uri, "zip archive"):
+        names = zipfile.ZipFile(stream).namelist()
+    if "xl/workbook.xml" in names:
+        return "xlsx"
+    return "npz" if names and all(name.endswith(".npy") for name in names) else "zip"
+
+
+def unpack(file: InputFile, folder: str) -> dict[str, InputFile]:
+    """The copies, by the name that messages should use."""
+    copies = {}
+    with files.open_file(file.uri) as stream, naming_damage(file.uri, "zip archive"):
+        archive = zipfile.ZipFile(stream)
+        members = [
+            m
+            for m in archive.infolist()
+            if m.file_size and not _NOT_DATA.search(re.sub(r"\.\.?/", "", m.filename))
+        ]
+        check_expansion(file.uri, file.size, sum(member.file_size for member in members))
+        if not 0 < len(members) <= _MOST_MEMBERS:
+            raise InputError(
+                f"{file.uri} holds {len(members):,} data files, but only from 1 to "
+                f"{_MOST_MEMBERS:,} can be read."
+            )
+        for number, member in enumerate(sorted(members, key=lambda m: natural(m.filename))):
+            if member.flag_bits & 1:
+                raise InputError(f"{file.uri} is encrypted. Unpack it yourself.")
+            suffix = re.search(r"(\.[A-Za-z0-9]{1,10}){0,2}$", member.filename)
+            uri = f"{folder}/{number:06}{suffix[0] if suffix else ''}"
+            with archive.open(member) as source, files.replacing(uri) as target:
+                shutil.copyfileobj(source, target, files.CHUNK_BYTES)
+            status = files.status(uri)
+            assert status is not None
+            partition = file.partition | partition_of(member.filename)
+            copies[f"{file.uri}!{member.filename}"] = replace(
+                file, uri=uri, size=status.size, version=status.version, partition=partition
+            )
+    file.check_unchanged()
+    return copies

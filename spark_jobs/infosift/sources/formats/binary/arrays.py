@@ -1,0 +1,111 @@
+"""The named arrays in a MATLAB or NumPy file. Nothing is ever unpickled."""
+
+import io
+import math
+import zipfile
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from infosift.errors import InputError, extra, require
+from infosift.sources.formats.base import check_expansion, naming_damage
+from infosift.store import files
+
+_SPARSE_PARTS = ("format", "data", "indices", "indptr", "shape", "row", "col", "_is_array")
+
+
+def read_arrays(uri: str) -> dict[str, Any]:
+    content = files.read_bytes(uri)
+    with naming_damage(uri, "MATLAB or NumPy file"):
+        if content.startswith(b"\x93NUMPY"):
+            return {"X": _npy(io.BytesIO(content), len(content), uri)}
+        if content.startswith(b"PK"):
+            return _npz(content, uri)
+        return _hdf5(content, uri) if content.startswith(b"MATLAB 7.3") else _mat(content, uri)
+
+
+def _npy(stream: Any, size: int, uri: str) -> Any:
+    layout = np.lib.format
+    read_header = (
+        layout.read_array_header_1_0
+        if layout.read_magic(stream) == (1, 0)
+        else layout.read_array_header_2_0
+    )
+    shape, _, dtype = read_header(stream)
+    if dtype.hasobject:
+        raise InputError(
+            f"{uri} holds pickled Python objects, which could run code and are never loaded. Save "
+            "the array with a numeric or string dtype."
+        )
+    if math.prod(shape) * dtype.itemsize > size:
+        raise ValueError("it is shorter than its header says")
+    stream.seek(0)
+    return layout.read_array(stream, allow_pickle=False)
+
+
+def _npz(content: bytes, uri: str) -> dict[str, Any]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        check_expansion(uri, len(content), sum(member.file_size for member in members))
+        arrays = {m.filename[:-4]: _npy(archive.open(m), m.file_size, uri) for m in members}
+    if {"format", "data", "shape"} <= arrays.keys():
+        matrix = _checked(sparse.load_npz(io.BytesIO(content)))
+        return {"X": matrix} | {k: v for k, v in arrays.items() if k not in _SPARSE_PARTS}
+    return arrays
+
+
+def _checked(matrix: Any) -> Any:
+    """SciPy's compiled code trusts the indices."""
+    if hasattr(matrix, "check_format"):
+        matrix.check_format()
+    return matrix
+
+
+def _mat(content: bytes, uri: str) -> dict[str, Any]:
+    from scipy.io import loadmat, whosmat
+
+    listed = [
+        entry for entry in whosmat(io.BytesIO(content)) if entry[2] not in ("struct", "object")
+    ]
+    cells = sum(math.prod(shape) for _, shape, kind in listed if kind != "sparse")
+    check_expansion(uri, len(content), cells)
+    loaded = loadmat(io.BytesIO(content), variable_names=[name for name, *_ in listed])
+    arrays = {name: _checked(loaded[name]) for name, *_ in listed}
+    for name, shape, kind in listed:
+        if kind == "cell":  # of words, or of single numbers
+            items = [item.item() if item.size == 1 else None for item in arrays[name].ravel()]
+            arrays[name] = np.array(items).reshape(shape)
+    return arrays
+
+
+def _hdf5(content: bytes, uri: str) -> dict[str, Any]:
+    """MATLAB 7.3 stores each array transposed."""
+    h5py, arrays, expanded = require("h5py", f"The MATLAB 7.3 file {uri}", extra("mat")), {}, 0
+
+    def values(item: Any) -> Any:
+        nonlocal expanded
+        check_expansion(uri, len(content), expanded := expanded + item.nbytes)
+        if item.external or item.is_virtual:
+            raise ValueError("it points to other files")
+        if item.dtype.kind == "O":
+            return (
+                np.array([values(file[ref]).item() for ref in item[()].ravel()])
+                .reshape(item.shape)
+                .T
+            )
+        if item.attrs.get("MATLAB_class") == b"char":
+            return np.array(["".join(map(chr, row)) for row in np.atleast_2d(item[()]).T])
+        return item[()].T
+
+    with h5py.File(io.BytesIO(content)) as file:
+        for name in file:
+            if name.startswith("#") or not isinstance(file.get(name, getlink=True), h5py.HardLink):
+                continue
+            if isinstance(item := file[name], h5py.Dataset):
+                arrays[name] = values(item)
+            elif "MATLAB_sparse" in item.attrs and "data" in item:
+                parts = tuple(values(item[part]).ravel() for part in ("data", "ir", "jc"))
+                shape = (int(item.attrs["MATLAB_sparse"]), len(parts[2]) - 1)
+                arrays[name] = _checked(sparse.csc_array(parts, shape))
+    return arrays
