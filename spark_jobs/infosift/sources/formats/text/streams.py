@@ -22,6 +22,7 @@ from infosift.store import files
 
 PIECE_BYTES = 32 << 20
 _HEAD_BYTES = 1 << 16
+_PROBE_BYTES = 1 << 14
 _HEAD_LINES = 8
 _HELD_BYTES = 1 << 15
 _BINARY = re.compile(rb"[\x02-\x08\x0e-\x19]|\0{200}")  # a few NULs may be padding
@@ -159,8 +160,22 @@ def first_bytes(uri: str, size: int) -> bytes:
         return stream.read(size)
 
 
+def _refuse_a_bomb_early(uri: str, compression: str) -> None:
+    """A file that starts above the limit is measured first, which is far quicker than parsing."""
+    start, most = files.read_bytes(uri, 0, _PROBE_BYTES), _PROBE_BYTES * limits.MAX_EXPANSION
+    try:
+        if len(_decompressing(io.BytesIO(start), uri, compression).read(most)) < most:
+            return
+    except InputError:  # the probe ended first
+        return
+    with open_text(uri, TextForm(compression, "utf-8", False)) as stream:
+        while stream.read(1 << 20):
+            pass
+
+
 def read_head(uri: str, encoding: str | None, least_lines: int = 0) -> Head:
-    compression = _compression_of(uri)
+    if compression := _compression_of(uri):
+        _refuse_a_bomb_early(uri, compression)
     with open_text(uri, TextForm(compression, "utf-8", False)) as stream:
         start = stream.read(_HEAD_BYTES)
         form = TextForm(compression, _encoding_of(start, encoding), False)
