@@ -27,13 +27,14 @@ def yarn(hdfs, tmp_path_factory):
 def conf(hdfs, light):
     environment = light("shipped", "great-expectations")
     subprocess.run([environment / "bin/python", "-m", "infosift.warm_up"], check=True)
-    packed = f"{environment}.tar"
+    packed = f"{environment}.tar.gz"
     subprocess.run(
-        [sys.executable, "-m", "venv_pack", "-q", "-p", environment, "-o", packed], check=True
+        [sys.executable, "-m", "venv_pack", "--compress-level=1", "-qp", environment, "-o", packed],
+        check=True,
     )
-    files.filesystem(hdfs.uri)[0].put_file(packed, "/env.tar")
+    files.filesystem(hdfs.uri)[0].put_file(packed, "/env.tar.gz")
     return {
-        "spark.archives": f"{hdfs.uri}/env.tar#env",
+        "spark.archives": f"{hdfs.uri}/env.tar.gz#env",
         "spark.pyspark.python": "env/bin/python",
         # The rest only keeps the test quick and on loopback.
         "spark.yarn.jars": f"local:{pyspark.__path__[0]}/jars/*",
