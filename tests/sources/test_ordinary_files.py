@@ -102,6 +102,10 @@ WRITERS = {
     "parquet.zip": lambda path: put(path, zipped(t=FRAME.to_parquet())),
     "parts.zip": lambda path: put(path, parts()),
     "t.json": lambda path: FRAME.to_json(path, orient="records"),
+    "array.jsonl": lambda path: FRAME.to_json(path, orient="records"),
+    "no_break.csv": lambda path: put(
+        path, CSV.replace("Lima", "La\xa0Paz", 9).replace("Lima", "La Paz")
+    ),
     "indented.json.gz": lambda path: FRAME.to_json(path, orient="records", indent=2),
     "t.feather": lambda path: (
         FRAME.set_axis(FRAME.index**2).astype({"city": "category"}).to_feather(path)

@@ -70,7 +70,7 @@ def detect(file: InputFile, encoding: str | None) -> str:
             raise InputError(f"{file.uri} is {advice}.")
     by_magic = next((name for mark, name in _BY_MAGIC.items() if magic.startswith(mark)), None)
     if known := by_magic or _BY_SUFFIX.get(suffix):
-        return known
+        return "json" if known == "jsonl" and re.match(rb"\s*\[\s*\{", start) else known
     if magic.startswith(b"ORC") and b"ORC" in files.read_bytes(file.uri, max(file.size - 8, 4)):
         return "orc"
     stripped = (line.strip() for line in streams.read_head(file.uri, encoding).lines)

@@ -183,10 +183,11 @@ def numbers_of(chunks: Chunks) -> Numbers:
 
 
 def _composed(words: pa.Array) -> pa.Array:
-    """In Unicode's form NFC."""
+    """In Unicode's form NFC, and with no-break spaces as plain ones."""
     if pc.all(pc.string_is_ascii(words), min_count=0).as_py():
         return words
-    return pa.array([word and normalize("NFC", word) for word in words.to_pylist()], words.type)
+    spaced = pc.replace_substring(words, "\N{NO-BREAK SPACE}", " ").to_pylist()
+    return pa.array([word and normalize("NFC", word) for word in spaced], words.type)
 
 
 def words_of(chunks: Chunks, compose: bool = True) -> Words:
