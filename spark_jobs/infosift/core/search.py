@@ -109,6 +109,8 @@ class Search:
         # Last step's runners-up lack one term each: the cheapest way to a score worth beating.
         best = self._race(_highest(np.flatnonzero(seen == picks - 1), bounds, 2), bounds, best)
         waiting = np.flatnonzero((bounds >= best - _MARGIN) & (seen < picks))
+        if picks > 2 and len(waiting) + picks + 2 >= len(seen) and (seen >= picks - 1).all():
+            return self._race(waiting, bounds, best)  # the bounds spared nothing last time either
         # The highest bounds go first, in growing batches, while the bar is likely to rise.
         front = _highest(waiting, bounds, _FRONT_BATCHES[-1])
         for batch in _FRONT_BATCHES:

@@ -102,14 +102,15 @@ class Counter:
         out = np.empty((len(features), 2))
         records = readonly(picks.data), readonly(picks.offsets), readonly(picks.code_counts)
         cuts = np.searchsorted(features, self.block_starts)
-        jobs, work = [], 0
-        for number in np.flatnonzero(np.diff(cuts)):
+        # Picks sweep the columns in alternate directions, to start with what is still in the cache.
+        jobs, work, step = [], 0, 1 if len(picks.code_counts) % 2 else -1
+        for number in np.flatnonzero(np.diff(cuts))[::step]:
             block, first, end = self.blocks[number], cuts[number], cuts[number + 1]
             local = features[first:end] - self.block_starts[number]
             work += int((block.offsets[local + 1] - block.offsets[local]).sum())
             is_sparse = block.forms[local] == SPARSE
             for count, chosen in ((dense_entropies, ~is_sparse), (sparse_entropies, is_sparse)):
-                pairs = np.flatnonzero(chosen)
+                pairs = np.flatnonzero(chosen)[::step]
                 if len(pairs):
                     jobs.append((count, block, local[pairs], pairs + first))
         work += _BYTES_PER_PAIR * len(features)

@@ -18,6 +18,7 @@ from infosift.core.arrays import Array
 from infosift.core.compiled import inner_kernel
 
 LANES = 8
+_AHEAD = 64  # vectors: a page, at whose end the CPU's own prefetching stops
 
 
 def _has_vector_popcount() -> bool:
@@ -27,6 +28,14 @@ def _has_vector_popcount() -> bool:
 
 
 HAS_VECTOR_POPCOUNT = _has_vector_popcount()
+
+
+def _prefetch(builder: Any, address: Any) -> None:
+    """For reading, into the second-level cache. An address past the end is harmless."""
+    number, pointer = ir.IntType(32), builder.bitcast(address, cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [pointer.type, number, number, number])
+    prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(prefetch, [pointer, number(0), number(2), number(1)])
 
 
 def _tile(rows: int, columns: int) -> Callable[..., None]:
@@ -59,6 +68,8 @@ def _tile(rows: int, columns: int) -> Callable[..., None]:
                 [builder.load(builder.gep(p, [loop.index]), align=8) for p in side]
                 for side in sides
             )
+            for plane in sides[0]:
+                _prefetch(builder, builder.gep(plane, [builder.add(loop.index, word(_AHEAD))]))
             for (a, b), held in sums.items():
                 shared = builder.call(popcount, [builder.and_(x[a], j[b])])
                 builder.store(builder.add(builder.load(held), shared), held)
