@@ -8,6 +8,7 @@ import tempfile
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 from benchmarks.generators import Shape, generate
 from benchmarks.harness import INFOSIFT, command_seconds, report, report_ratio, timed
@@ -49,11 +50,9 @@ def compare(options: Namespace) -> None:
         return
     command_seconds([INFOSIFT, "examples"])
     demo = ("run", shipped("include/pipelines/breast_cancer.yaml"), "--out", "{out}")
-    report_ratio(
-        "The demo DAG afresh, against the first release",
-        [s for s, _ in _both(options, *demo)],
-        0.75,
-    )
+    runs = [_both(options, *demo) for _ in range(3)]  # the first may set Airflow and Spark up
+    seconds = [median(run[side][0] for run in runs) for side in (0, 1)]
+    report_ratio("The demo DAG afresh, against the first release", seconds, 0.75)
 
     data = (generate(Shape(1_000_000, 200, (0,)), options.data), "--label", "label", "-k", 50)
     ours, theirs = (
@@ -69,11 +68,11 @@ def compare(options: Namespace) -> None:
         "The search under `--master local[2]`, k = 50, 1M × 200, against the same", seconds, 0.5
     )
 
-    runs = _both(options, "run", *data, "--out", "{out}")
-    report_ratio("`infosift run`, k = 50, 1M × 200, against the same", [s for s, _ in runs], 0.4)
+    large = _both(options, "run", *data, "--out", "{out}")
+    report_ratio("`infosift run`, k = 50, 1M × 200, against the same", [s for s, _ in large], 0.4)
     aucs = [
         {(r["model"], r["features"]): r["auc"] for r in json.loads(out)["results"]}
-        for _, out in runs
+        for _, out in large
     ]
     loss = max(auc - aucs[0][key] for key, auc in aucs[1].items())
     report(

@@ -77,12 +77,9 @@ def test_the_whole_dag_then_a_rerun(tmp_path):
     assert selected == InfoSelector(2).fit(frame.drop(columns="y"), frame.y).selection_["selected"]
     results = json.loads((folder / "evaluation.json").read_text())["results"]
     assert [(r["model"], r["features"]) for r in results] == [
-        ("svm", 2),
-        ("svm", 7),
-        ("nb", 2),
-        ("nb", 7),
+        (model, size) for model in ("svm", "nb") for size in (1, 2, 7)
     ]
-    assert all(0.75 < r["auc"] < 1 and r["train_seconds"] > 0 for r in results)
+    assert all(0.7 < r["auc"] < 1 and r["train_seconds"] > 0 for r in results)
 
     second = subprocess.run(words, capture_output=True, text=True)
     assert second.stdout == first.stdout

@@ -8,6 +8,7 @@ from infosift.engines.threads import ThreadEngine
 from infosift.errors import InputError
 from infosift.runs import launcher
 from infosift.runs.catalogue import MODELS, SUBMITTED
+from infosift.runs.run import Run
 from infosift.settings.declaring import declared_in
 from infosift.settings.models import Settings
 from infosift.stages import publish
@@ -86,7 +87,9 @@ def with_work(run):
 
 
 @pytest.mark.parametrize("key", [it.key for it in declared_in(Settings)])
-def test_a_setting_outdates_what_depends_on_it(finished, key):
+def test_a_setting_outdates_what_depends_on_it(finished, key, monkeypatch):
+    if key == "input.as_of":  # which a plain file would refuse
+        monkeypatch.setattr(Run, "find_input", Run.pinned_input)
     value, expected = CHANGES[key]
     if value == "{data}":
         value = finished.settings.input.path.replace("t.csv", "copy.csv")

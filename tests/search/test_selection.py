@@ -190,7 +190,8 @@ def test_a_quick_round_goes_on_unless_each_pick_has_a_round(tmp_path, monkeypatc
 
 def test_small_blocks_are_searched_on_the_driver_without_a_context(spark_engine):
     engine = SparkEngine({"spark.infosift.driverSearchBytes": "1000"})
-    assert (type(engine.for_search(1000)), engine.for_search(1001)) == (ThreadEngine, engine)
+    assert isinstance(engine.for_search(1000), ThreadEngine)
+    assert engine.for_search(1001) is engine
     assert "context" not in vars(engine)
     assert spark_engine.for_search(1) is spark_engine
 
@@ -271,3 +272,19 @@ def test_a_ready_marker_is_not_data(tmp_path):
     write_csv(customers(), tmp_path / "t.csv")
     (tmp_path / "READY").write_text("ok")
     assert rank(tmp_path, input__ready_marker="READY")["rows"] == 400
+
+
+@pytest.mark.parametrize(
+    ("conf", "size", "threads"),
+    [
+        ({"spark.master": "local[3]"}, 1000, 3),
+        ({"spark.master": "local"}, 1000, 1),
+        ({"spark.master": "local[3]"}, 1 << 30, None),
+        ({"spark.master": "yarn"}, 1000, None),
+        ({"spark.master": "local[3]", "spark.infosift.driverSearchBytes": "0"}, 1000, None),
+    ],
+)
+def test_only_a_small_local_input_does_without_workers(conf, size, threads):
+    engine = SparkEngine(conf)
+    chosen = engine.for_input(size)
+    assert (None if chosen is engine else chosen.slots) == threads

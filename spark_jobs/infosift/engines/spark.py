@@ -29,6 +29,7 @@ _DEFAULTS = {
 _EXECUTORS_IF_UNLIMITED, _MOST_EXECUTORS = 32, 1000
 # Up to this size, one core counts a pick in less time than Spark takes to schedule it.
 DRIVER_SEARCH_BYTES = 256 << 20
+_SMALL_LOCAL_BYTES = 4 << 20
 _DRIVER_SEARCH_KEY = "spark.infosift.driverSearchBytes"
 
 
@@ -74,6 +75,25 @@ class _Items:
         self.rdd.unpersist()
 
 
+def _is_local(master: str | None) -> bool:
+    return re.fullmatch(r"local(\[.*\])?", master or "") is not None
+
+
+class _OnDriver(ThreadEngine):
+    """Tasks run in threads; MLlib and Spark SQL still get the application's Spark."""
+
+    def __init__(self, spark: "SparkEngine", threads: int | None) -> None:
+        super().__init__(threads)
+        self._spark = spark
+
+    @property
+    def context(self) -> Any:
+        return self._spark.context
+
+    def session(self, with_hive: bool = False) -> Any:
+        return self._spark.session(with_hive)
+
+
 class SparkEngine:
     """Starts Spark on first use, or works within a context that the caller owns."""
 
@@ -111,9 +131,18 @@ class SparkEngine:
         most = int(self._configuration().get(_DRIVER_SEARCH_KEY) or DRIVER_SEARCH_BYTES)
         return self._on_driver if block_bytes <= most else self
 
+    def for_input(self, input_bytes: int) -> Engine:
+        """Local workers would use the same cores, and take longer to start than to do the work."""
+        conf = self._configuration()
+        is_small = input_bytes < _SMALL_LOCAL_BYTES and conf.get(_DRIVER_SEARCH_KEY) != "0"
+        return self._on_driver if is_small and _is_local(conf.get("spark.master")) else self
+
     @cached_property
     def _on_driver(self) -> ThreadEngine:
-        return ThreadEngine()
+        given = re.fullmatch(
+            r"local(?:\[(\d+).*)?", self._configuration().get("spark.master") or ""
+        )
+        return _OnDriver(self, given and int(given[1] or 1))
 
     @cached_property
     def slots(self) -> int:
@@ -158,7 +187,7 @@ class SparkEngine:
     @contextmanager
     def exchange_folder(self, shared: str) -> Iterator[str]:
         """Local Spark uses the local disk, and so needs no Hadoop connector for the store."""
-        is_local = re.fullmatch(r"local(\[.*\])?", str(self.context.master))
+        is_local = _is_local(self.context.master)
         folder = tempfile.mkdtemp(prefix="infosift-") if is_local else shared
         try:
             yield folder

@@ -1,8 +1,9 @@
 """The training and held-out rows as indicators: coded once, then cut to each number of features."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -28,6 +29,10 @@ class Rows:
         own = slice(*np.searchsorted(self.numbers, [start, end]))
         return Rows(self.numbers[own] - start, self.targets[own], self.weights[own])
 
+    def share(self, at: int, count: int) -> "Rows":
+        own = slice(len(self.numbers) * at // count, len(self.numbers) * (at + 1) // count)
+        return Rows(self.numbers[own], self.targets[own], self.weights[own])
+
 
 @dataclass(frozen=True)
 class Examples:
@@ -50,13 +55,24 @@ class Examples:
 
 
 _Stored = tuple[int, ArrayFile] | None
+_Job = tuple[int, Rows, Rows]  # a part, with training and held-out rows of it
+_ENTRIES_PER_TASK = 300_000
+_ROWS_PER_JOB, _MOST_JOBS_PER_PART = 100_000, 2  # each job reads the whole part
+
+
+def _jobs(table: Table, training: Rows, held_out: Rows) -> Iterator[_Job]:
+    for part, span in enumerate(pairwise(table.part_starts)):
+        sides = training.within(*span), held_out.within(*span)
+        count = min(1 + sum(len(s.numbers) for s in sides) // _ROWS_PER_JOB, _MOST_JOBS_PER_PART)
+        for at in range(count):
+            yield part, sides[0].share(at, count), sides[1].share(at, count)
 
 
 def _store(
-    table: Table, book: Codebook, folder: str, job: tuple[int, Rows, Rows], _workspace: Workspace
+    table: Table, book: Codebook, folder: str, job: tuple[int, _Job], _workspace: Workspace
 ) -> tuple[_Stored, _Stored, Array]:
-    number, *sides = job
-    coded = indicators(table, table.parts[number], book, [rows.numbers for rows in sides])
+    number, (part, *sides) = job
+    coded = indicators(table, table.parts[part], book, [rows.numbers for rows in sides])
     stored: list[_Stored] = []
     for side, (rows, (found, starts)) in enumerate(zip(sides, coded, strict=True)):
         arrays = {
@@ -72,6 +88,17 @@ def _store(
     return stored[0], stored[1], np.bincount(found, weights, book.first_indicators[-1])
 
 
+def _below(found: Array, starts: Array, width: int) -> tuple[Array, Array]:
+    """Each row's indicators under `width`, which come first in it, and where each row's start."""
+    if starts[1] and (np.diff(starts) == starts[1]).all():  # as in most dense tables
+        grid = found.reshape(-1, starts[1])
+        count = int(np.searchsorted(grid[0], width))
+        if (grid[:, :count][:, -1:] < width).all() and (grid[:, count:][:, :1] >= width).all():
+            return grid[:, :count].ravel(), np.arange(len(starts)) * count
+    is_wanted = found < width
+    return found[is_wanted], starts_of(is_wanted)[starts]
+
+
 def _with_examples(
     task: Callable[[Examples], Result],
     folder: str,
@@ -81,8 +108,7 @@ def _with_examples(
 ) -> Result:
     arrays = read_arrays(folder, stored[1])
     found, starts = arrays["indicators"], arrays["starts"]
-    if not (is_wanted := found < width).all():
-        found, starts = found[is_wanted], starts_of(is_wanted)[starts]
+    found, starts = _below(found, starts, width)
     return task(Examples(stored[0], found, starts, width, arrays["targets"], arrays["weights"]))
 
 
@@ -97,15 +123,20 @@ class CodedRows:
         folder: str,
     ) -> None:
         self.engine, self.book, self.folder = engine, book, folder
-        spans = zip(table.part_starts, table.part_starts[1:], strict=False)
-        jobs = [(n, training.within(*span), held_out.within(*span)) for n, span in enumerate(spans)]
+        jobs = list(enumerate(_jobs(table, training, held_out)))
         stored = engine.map(partial(_store, table, book, folder), jobs)
         self._training = [file for file, _, _ in stored if file]
         self._held_out = [file for _, file, _ in stored if file]
-        self.shares: Array = sum(weights for *_, weights in stored) / training.weights.sum()
+        self.weight = float(training.weights.sum())
+        self.shares: Array = np.sum([weights for *_, weights in stored], axis=0) / self.weight
 
     def width(self, features: int) -> int:
         return int(self.book.first_indicators[features])
+
+    def tasks(self, features: int) -> int:
+        """How many are worth their start, for one pass over the training rows."""
+        entries = self.weight * self.shares[: self.width(features)].sum()
+        return min(self.engine.slots, 1 + int(entries) // _ENTRIES_PER_TASK)
 
     def map(
         self, task: Callable[[Examples], Result], features: int, held_out: bool = False

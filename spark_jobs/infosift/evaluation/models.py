@@ -1,5 +1,6 @@
 """What MLlib's models share. Tasks write rows for the JVM to parse, so no Python runs per row."""
 
+import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -38,8 +39,12 @@ class Problem:
 class Model(ABC):
     def __init__(self, problem: Problem) -> None:
         self.problem, self.rows, self.options = problem, problem.rows, problem.options
-        self.seconds = 0.0  # that MLlib has trained for
-        self._is_warm = False
+        self._clock, self._warming, self._is_warm = threading.local(), threading.Lock(), False
+
+    def trial(self, features: int, folder: str) -> tuple[Array, float]:
+        """`scores`, and the seconds that MLlib trained for. Trials may run side by side."""
+        self._clock.seconds = 0.0
+        return self.scores(features, folder), self._clock.seconds
 
     @abstractmethod
     def scores(self, features: int, folder: str) -> Array:
@@ -49,12 +54,13 @@ class Model(ABC):
 
     def timed(self, fit: Callable[[], Fitted], warm_up: Callable[[], object]) -> Fitted:
         """The first call also runs `warm_up`, to load MLlib's classes before the clock starts."""
-        if not self._is_warm:
-            self._is_warm = True
-            warm_up()
+        with self._warming:
+            if not self._is_warm:
+                self._is_warm = True
+                warm_up()
         started = time.perf_counter()
         fitted = fit()
-        self.seconds += time.perf_counter() - started
+        self._clock.seconds += time.perf_counter() - started
         return fitted
 
     def linear_scores(self, features: int, coefficients: Array, intercepts: Array) -> Array:

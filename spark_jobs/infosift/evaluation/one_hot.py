@@ -24,6 +24,8 @@ from infosift.store import files
 from infosift.store.checkpoint import Manifest
 from infosift.store.typed import as_type
 
+_MOST_COMPARED = 32  # edges; up to here, comparing with each beats a binary search
+
 
 @dataclass(frozen=True)
 class Codebook:
@@ -81,6 +83,15 @@ def load_codebook(
     return Codebook(index, code_counts[order], edges, starts_of(counts), rules, zero_bins)
 
 
+def _bins_of(values: Array, edges: Array) -> Array:
+    if len(edges) > _MOST_COMPARED:
+        return np.searchsorted(edges, values)
+    bins = np.zeros(len(values), np.uint8)
+    for edge in edges[:, None]:  # as an array, so that it is never rounded to float32
+        bins += values > edge
+    return bins.astype(np.int32)
+
+
 def _dense_codes(chunks: Chunks, rows: Array, edges: Array, rule: CodeRule) -> Array:
     """Codes beyond the feature's count have no indicator."""
     if "words" in rule:
@@ -91,7 +102,7 @@ def _dense_codes(chunks: Chunks, rows: Array, edges: Array, rule: CodeRule) -> A
     numbers = numbers_of(chunks)
     if "edges" in rule and numbers.values.dtype.kind != "f":
         edges = np.array(rule["edges"])
-    codes = np.searchsorted(edges, numbers.values[rows])
+    codes = _bins_of(numbers.values[rows], edges)
     absent: Array | int = 0
     if named := rule.get("placeholders"):
         words = words_of(chunks)

@@ -1,5 +1,6 @@
 """MLlib's two linear SVMs."""
 
+import json
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,9 @@ from infosift.store import files
 _REGULARISATION = 0.03
 _STEP = 3.0  # over the root of the number of features, whose gradients add up
 _LEAST_VARIANCE = 0.002
+# A step that moves the weights by less than this share is the last. MLlib's own share is seldom
+# reached, and twice the steps gain under 0.003 in AUC.
+_TOLERANCE, _MLLIB_TOLERANCE = 0.005, 0.001
 
 
 class SgdSvm(Model):
@@ -25,30 +29,37 @@ class SgdSvm(Model):
     """
 
     def scores(self, features: int, folder: str) -> Array:
-        from pyspark.mllib.classification import SVMWithSGD
-        from pyspark.mllib.util import MLUtils
-
-        options, shares = self.options, self.rows.shares[: self.rows.width(features)]
-        is_tuned = options.regularisation is None
+        shares = self.rows.shares[: self.rows.width(features)]
+        is_tuned = self.options.regularisation is None
         scales = np.round((shares * (1 - shares) + _LEAST_VARIANCE) ** -0.5).astype(np.int64)
         scales[(shares > 0.5) | (not is_tuned)] = 1
         self.rows.map(partial(_write_points, folder, self.problem.positives, scales), features)
-        models = []
+        models, steps = [], self.options.iterations
         for positive in self.problem.positives:
-            uri = files.hadoop_pattern(f"{folder}/{positive}")
-            train = partial(
-                SVMWithSGD.train,
-                MLUtils.loadLabeledPoints(self.rows.engine.context, uri, 1),
-                iterations=options.iterations,
-                step=options.step or (_STEP / features**0.5 if is_tuned else 1.0),
-                regParam=_regularisation(self.problem),
-                miniBatchFraction=options.batch_fraction,
-                intercept=is_tuned,
-                validateData=False,
-            )
-            models.append(self.timed(train, partial(train, iterations=1)))
-        coefficients = np.array([model.weights.toArray() * scales for model in models]).T
-        return self.linear_scores(features, coefficients, np.array([m.intercept for m in models]))
+            train = partial(self._train, f"{folder}/{positive}", features)
+            models.append(self.timed(partial(train, steps), partial(train, 1)))
+        weights, intercepts = map(np.array, zip(*models, strict=True))
+        return self.linear_scores(features, (weights * scales).T, intercepts)
+
+    def _train(self, folder: str, features: int, steps: int) -> tuple[list[float], float]:
+        """By MLlib's public Scala API: pyspark's wrapper would pickle and unpickle every row."""
+        options, context, tasks = self.options, self.rows.engine.context, self.rows.tasks(features)
+        mllib, is_tuned = context._jvm.org.apache.spark.mllib, options.regularisation is None
+        uri, levels = (
+            files.hadoop_pattern(folder),
+            context._jvm.org.apache.spark.api.java.StorageLevels,
+        )
+        points = mllib.util.MLUtils.loadLabeledPoints(context._jsc.sc(), uri, tasks).toJavaRDD()
+        points = points.coalesce(tasks).persist(levels.MEMORY_AND_DISK)
+        svm = mllib.classification.SVMWithSGD().setIntercept(is_tuned).setValidateData(False)
+        descent = svm.optimizer().setNumIterations(steps)
+        descent.setStepSize(float(options.step or (_STEP / features**0.5 if is_tuned else 1)))
+        descent.setRegParam(float(_regularisation(self.problem)))
+        descent.setMiniBatchFraction(float(options.batch_fraction))
+        descent.setConvergenceTol(_TOLERANCE if is_tuned else _MLLIB_TOLERANCE)
+        model = svm.run(points.rdd())
+        points.unpersist(False)
+        return json.loads(model.weights().toJson())["values"], model.intercept()
 
 
 def _regularisation(problem: Problem) -> float:

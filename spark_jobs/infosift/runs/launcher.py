@@ -5,14 +5,22 @@ import errno
 import gc
 import sys
 import traceback
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext, suppress
 from itertools import takewhile
 
 from infosift.engines.base import Engine
 from infosift.errors import InputError, printable, redact
 from infosift.runs import rounds
-from infosift.runs.catalogue import RANKING, REDUNDANCY, SUBMITTED, VALIDATE, Stage, load
+from infosift.runs.catalogue import (
+    RANKING,
+    REDUNDANCY,
+    SUBMITTED,
+    VALIDATE,
+    ModelStage,
+    Stage,
+    load,
+)
 from infosift.runs.run import Run
 from infosift.store import files
 from infosift.store.lock import locked
@@ -62,6 +70,12 @@ def _prepare(stage: Stage[object]) -> None:
         load(stage.preload)()
 
 
+def _input_bytes(run: Run, stage: Stage[object]) -> int:
+    """The size of a catalog's table is not known, and counts as huge."""
+    found = run.find_input() if stage is VALIDATE else run.pinned_input()
+    return sum(file.size for file in found)
+
+
 def describe_failure(error: BaseException) -> str:
     """One line. A Spark error's own cause is the last Python error in its text."""
     text = str(error)
@@ -90,15 +104,20 @@ def main(arguments: list[str] | None = None) -> int:
             if options.cluster_mode:  # YARN fails an application that never makes a context
                 engine.context  # noqa: B018
             run = Run.open(options.run, lambda message: print(MARK, message, flush=True))
+            stage = SUBMITTED[options.stage]
+            chosen = engine.for_input(_input_bytes(run, stage))
             with ThreadPoolExecutor(1) as pool:  # Spark starts while this process imports
-                stage = SUBMITTED[options.stage]
-                starting = pool.submit(engine.start_workers) if stage.uses_workers else None
+                starting: Future[object] | None = None
+                if stage.uses_workers and chosen is engine:
+                    starting = pool.submit(engine.start_workers)
+                elif isinstance(stage, ModelStage):
+                    starting = pool.submit(lambda: engine.context)
                 _prepare(stage)
                 if starting:
                     starting.result()
             gc.freeze()
             gc.enable()
-            run_stage(run, options.stage, engine, options.round)
+            run_stage(run, options.stage, chosen, options.round)
     except Exception as error:
         is_final = isinstance(error, InputError)
         if not is_final:

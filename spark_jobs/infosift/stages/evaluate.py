@@ -1,9 +1,13 @@
 """Train one model on the top features of the balanced rows, and score it on the hold-out."""
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from infosift.checkpoints.balanced import Balanced
 from infosift.checkpoints.rows import load_table
+from infosift.core.arrays import Array
 from infosift.engines.base import Engine
 from infosift.evaluation.examples import CodedRows
 from infosift.evaluation.models import Model, Problem
@@ -45,6 +49,23 @@ def _notes_if_skipped(
     return None
 
 
+def _trials(run: Run, model: Model, sizes: list[int]) -> Iterator[tuple[Array, float]]:
+    """Trials too small to fill two slots run side by side."""
+    rows = model.rows
+
+    def trial(size: int) -> tuple[Array, float]:
+        run.progress(f"training on {size:,} features")
+        outcome = model.trial(size, f"{rows.folder}/{size}")
+        files.remove(f"{rows.folder}/{size}")
+        return outcome
+
+    small = [size for size in sizes if rows.tasks(size) == 1]
+    rows.engine.context  # noqa: B018 - started once, not by each thread
+    with ThreadPoolExecutor(rows.engine.slots) as pool:
+        yield from pool.map(trial, small)
+    yield from map(trial, sizes[len(small) :])
+
+
 def run(run: Run, engine: Engine, stage: ModelStage) -> None:
     settings, options, balanced = run.settings, run.settings.evaluation, Balanced.load(run, engine)
     picked = [pick["index"] for pick in run.summary(REDUNDANCY)["selected"]]
@@ -80,16 +101,13 @@ def run(run: Run, engine: Engine, stage: ModelStage) -> None:
         rows = CodedRows(engine, table, book, targets.training, targets.held_out, folder)
         make = LinearRegression if is_line else load(stage.model)
         model: Model = make(Problem(rows, options, classes, settings.balance.seed))
-        for size in sorted(sizes_to_try(options.thresholds, len(picked)) | {len(book.index)}):
-            run.progress(f"training on {size:,} features")
-            model.seconds = 0.0
-            found = model.scores(size, f"{folder}/{size}")
-            files.remove(f"{folder}/{size}")
+        sizes = sorted(sizes_to_try(options.thresholds, len(picked)) | {len(book.index)})
+        for size, (found, seconds) in zip(sizes, _trials(run, model, sizes), strict=True):
             results[size] = {
                 "model": "linear" if is_line else stage.name,
                 # The baseline goes by the table's width; unusable columns would add nothing.
                 "features": table.features if size > len(picked) else size,
-                "train_seconds": round(model.seconds, 3),
+                "train_seconds": round(seconds, 3),
                 "all_features": size == usable,
             }
             scores[size] = targets.judge(found, results[size])

@@ -52,10 +52,13 @@ def speed_up(environment: dict[str, str], short_jobs: bool) -> dict[str, str]:
         return {}
 
     options = ["-Dspark.python.daemon.module=infosift.engines.preloading_daemon"]
+    options += ["-Dspark.log.level=WARN"]  # twenty lines a job cost more than a short job
     if (folder / "classes.jsa").exists():  # the JVM ignores an archive that does not fit
         options += [f"-XX:SharedArchiveFile={folder}/classes.jsa", "-Xlog:cds*=off"]
-    if short_jobs:  # neither the optimising compiler nor twenty log lines a job would pay
-        options += ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Dspark.log.level=WARN"]
+    if short_jobs:  # the optimising compiler would not pay
+        options += ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
+    elif "GC" not in environment["SPARK_SUBMIT_OPTS"]:  # pauses do not matter to a batch job
+        options += ["-XX:+UseParallelGC"]
     return {
         "SPARK_HOME": str(folder),
         "SPARK_SUBMIT_OPTS": f"{shlex.join(options)} {environment['SPARK_SUBMIT_OPTS']}",
