@@ -16,10 +16,11 @@ from infosift.checkpoints.rows import load_table
 from infosift.cli.embedded.spark import spark_engine
 from infosift.engines.threads import ThreadEngine
 from infosift.evaluation.one_hot import load_codebook
-from infosift.runs.catalogue import COLUMNAR, MODELS
+from infosift.runs.catalogue import COLUMNAR, MODELS, RANKING, REDUNDANCY, VALIDATE
+from infosift.runs.launcher import run_stage
 from infosift.runs.plan import Plan
 from infosift.runs.run import Run
-from infosift.runs.select import select, throwaway_folder
+from infosift.runs.select import throwaway_folder
 from infosift.settings.models import Settings
 
 
@@ -31,9 +32,11 @@ def compare(options: argparse.Namespace) -> None:
                 {"input": {"path": str(path), "label": "y"}, "evaluation": evaluation}
             )
             with throwaway_folder() as folder:
-                picks = select(settings, engine, folder)["selected"]
-                run = Run(Plan(settings=settings), folder, durable=False)
-                MODELS["svm"].load()(run, spark)
+                run = Run(Plan(settings=settings), folder)
+                for stage in (VALIDATE, *RANKING):
+                    run_stage(run, stage.name, engine)
+                run_stage(run, "svm", spark)
+                picks = run.summary(REDUNDANCY)["selected"]
                 ours = run.summary(MODELS["svm"])["results"][0]["auc"]
                 book = load_codebook(
                     run.manifest(COLUMNAR),

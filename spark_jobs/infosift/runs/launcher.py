@@ -7,6 +7,7 @@ import sys
 import traceback
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext, suppress
+from importlib import import_module
 from itertools import takewhile
 
 from infosift.engines.base import Engine
@@ -68,6 +69,10 @@ def _prepare(stage: Stage[object]) -> None:
     stage.load()
     if stage.preload:
         load(stage.preload)()
+    if isinstance(stage, ModelStage):
+        load(stage.model)
+        if stage.name != "svm":  # which by default needs no DataFrames
+            import_module("pyspark.ml.classification")
 
 
 def _input_bytes(run: Run, stage: Stage[object]) -> int:

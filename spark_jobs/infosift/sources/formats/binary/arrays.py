@@ -14,8 +14,10 @@ from infosift.store import files
 
 _SPARSE_PARTS = ("format", "data", "indices", "indptr", "shape", "row", "col", "_is_array")
 
+Arrays = dict[str, Any]  # by name: NumPy's or SciPy's
 
-def read_arrays(uri: str) -> dict[str, Any]:
+
+def read_arrays(uri: str) -> Arrays:
     content = files.read_bytes(uri)
     with naming_damage(uri, "MATLAB or NumPy file"):
         if content.startswith(b"\x93NUMPY"):
@@ -44,7 +46,7 @@ def _npy(stream: Any, size: int, uri: str) -> Any:
     return layout.read_array(stream, allow_pickle=False)
 
 
-def _npz(content: bytes, uri: str) -> dict[str, Any]:
+def _npz(content: bytes, uri: str) -> Arrays:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         check_expansion(uri, len(content), sum(member.file_size for member in members))
@@ -62,7 +64,7 @@ def _checked(matrix: Any) -> Any:
     return matrix
 
 
-def _mat(content: bytes, uri: str) -> dict[str, Any]:
+def _mat(content: bytes, uri: str) -> Arrays:
     from scipy.io import loadmat, whosmat
 
     listed = [
@@ -79,7 +81,7 @@ def _mat(content: bytes, uri: str) -> dict[str, Any]:
     return arrays
 
 
-def _hdf5(content: bytes, uri: str) -> dict[str, Any]:
+def _hdf5(content: bytes, uri: str) -> Arrays:
     """MATLAB 7.3 stores each array transposed."""
     h5py, arrays, expanded = require("h5py", f"The MATLAB 7.3 file {uri}", extra("mat")), {}, 0
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from infosift import limits
 from infosift.errors import InputError, list_some
 from infosift.sources.formats.base import Piece, Reader, Split, check_width, unique_names
-from infosift.sources.formats.binary.arrays import read_arrays
+from infosift.sources.formats.binary.arrays import Arrays, read_arrays
 from infosift.sources.formats.matrices import matrix_piece
 from infosift.sources.locate import InputFile
 
@@ -20,7 +20,7 @@ _FEATURES, _LABELS = (
 )
 
 
-def _choose(arrays: dict[str, Any], usual: tuple[str, ...], role: str, uri: str) -> str | None:
+def _choose(arrays: Arrays, usual: tuple[str, ...], role: str, uri: str) -> str | None:
     names = [name for name in arrays if name.lower() in usual] or list(arrays)
     if len(names) > 1:
         advice = "Name one with --label." if role == "label" else "Save the one that you mean as X."
@@ -42,7 +42,7 @@ class MatrixReader(Reader):
         self.default_label = next(iter(self._load(file.uri)[1]), None)
         return [Split(file)]
 
-    def _load(self, uri: str) -> tuple[Any, dict[str, Any], list[str]]:
+    def _load(self, uri: str) -> tuple[Any, Arrays, list[str]]:
         """The matrix; the label by its name, if there is one; and the columns' names."""
         arrays = {
             name: a
