@@ -11,8 +11,15 @@ import numpy as np
 from infosift.core.arrays import Array, starts_of
 from infosift.core.coding.binning import MDLP, MOST_BINS, Binning, encode, fit_edges
 from infosift.core.coding.many_columns import encode_many
-from infosift.core.coding.packing import PackedColumn, PackedColumns, pack
+from infosift.core.coding.packing import (
+    MOST_SLICED_CODES,
+    SLICED,
+    PackedColumn,
+    PackedColumns,
+    pack,
+)
 from infosift.core.compiled import kernel, readonly
+from infosift.core.counting.dense import class_table
 from infosift.core.layout import WORD, Layout, make_layout, position_count, position_weights
 
 MOST_CATEGORIES = 254
@@ -50,6 +57,9 @@ class EncodedBlock(NamedTuple):
 
 
 def join_blocks(blocks: list[EncodedBlock]) -> EncodedBlock:
+    if len(blocks) == 1:
+        return blocks[0]
+
     def joined(arrays: Iterable[Array]) -> Array:
         return np.concatenate(list(arrays))
 
@@ -137,6 +147,10 @@ class Encoder:
         self.padding = np.concatenate([np.arange(end, end + -end % WORD) for end in ends])
 
     @cached_property
+    def _frozen(self) -> Layout:
+        return Layout(*map(readonly, self.layout))
+
+    @cached_property
     def _weights(self) -> Array:
         return position_weights(self.layout).copy()
 
@@ -207,11 +221,18 @@ class Encoder:
         """Fit on a histogram of the values instead of on the rows."""
         key_type = np.uint8 if span < 256 else np.int32
         keys: Array = values.astype(key_type, copy=False)
-        keys -= np.array(low).astype(key_type)  # both wrap around alike
+        if low:
+            keys -= np.array(low).astype(key_type)  # both wrap around alike
         if absent is not None:
             keys[absent] = span
-        totals = _tally(keys, span + 1, self.layout)
+        as_is = self._pack(keys, span) if absent is None and span <= MOST_SLICED_CODES else None
+        if as_is and as_is.form == SLICED and span > 1:  # bit planes are the quickest to tally
+            totals = np.append(class_table(readonly(as_is.data), span, self._frozen)[-1], 0)
+        else:
+            totals = _tally(keys, span + 1, self.layout)
         table, cuts = self._fit(np.append(np.arange(low, low + span), np.nan), totals)
+        if as_is and totals[:-1].all() and (table[:-1] == np.arange(span)).all():
+            return as_is, cuts
         return self._pack(_take(table, keys), _code_count(table[totals > 0])), cuts
 
     def _huge_integers(self, values: Array, absent: Array | None) -> tuple[PackedColumn, Cuts]:

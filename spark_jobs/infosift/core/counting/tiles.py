@@ -68,7 +68,7 @@ def _tile(rows: int, columns: int) -> Callable[..., None]:
                 [builder.load(builder.gep(p, [loop.index]), align=8) for p in side]
                 for side in sides
             )
-            for plane in sides[0]:
+            for plane in (*sides[0], *sides[1][1:3]):
                 _prefetch(builder, builder.gep(plane, [builder.add(loop.index, word(_AHEAD))]))
             for (a, b), held in sums.items():
                 shared = builder.call(popcount, [builder.and_(x[a], j[b])])
