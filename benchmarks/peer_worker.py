@@ -43,9 +43,12 @@ def fast_select(columns: Any, label: Any, k: int) -> Selector:
 
 
 def skfeature(columns: Any, label: Any, k: int) -> Selector:
-    from skfeature.function.information_theoretical_based import MRMR
+    from skfeature.function.information_theoretical_based.LCSI import lcsi
 
-    return lambda: MRMR.mrmr(columns.T, label, mode="index", n_selected_features=k)
+    # Its wrapper MRMR.mrmr returns ranks, even when it is asked for indices.
+    return lambda: lcsi(
+        columns.T, label, "index", gamma=0, function_name="MRMR", n_selected_features=k
+    )
 
 
 def mrmr_selection(columns: Any, label: Any, k: int) -> Selector:

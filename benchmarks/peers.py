@@ -21,12 +21,12 @@ from infosift.host.processes import supervised
 
 # With a number of rows that each can finish within its time limit.
 _PEERS = {
-    "fast_mrmr": ("fast-mRMR", 1_000_000),
+    "fast_mrmr": ("fast-mRMR", 2_000_000),
     "praznik": ("praznik", 1_000_000),
     "feast": ("FEAST", 200_000),
     "fast_select": ("fast-select", 50_000),
     "skfeature": ("skfeature", 2_000),
-    "mrmr_selection": ("mrmr-selection on Spark (it scores by F-test and correlation)", 10_000),
+    "mrmr_selection": ("mrmr-selection on Spark (it scores by F-test and correlation)", 1_000),
 }
 _PRAZNIK = (
     "given <- commandArgs(TRUE); library(praznik, lib.loc = given[1]); "

@@ -16,6 +16,7 @@ class Workspace:
 
     scratch: str  # a local folder, shared by the executor's tasks and removed with the engine
     threads: int = 1
+    is_driver: bool = False  # and the only shard, so that no task can outlive or replace another
 
 
 class Shared(Protocol):

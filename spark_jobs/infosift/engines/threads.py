@@ -55,7 +55,7 @@ class ThreadEngine:
         return self
 
     def pin(self, items: Sequence[Item]) -> _Pinned:
-        return _Pinned(items, Workspace(self._scratch.name, self.slots))
+        return _Pinned(items, Workspace(self._scratch.name, self.slots, self.shards == 1))
 
     def share(self, value: Any) -> Shared:
         return Local(value)

@@ -210,6 +210,10 @@ _MOST_OPEN_SEARCHES = 4
 @contextmanager
 def _opened(shard: Shard, step: Step, workspace: Workspace) -> Iterator[Worker]:
     """The state counts only while a `clean` file names it; a task killed midway leaves none."""
+    key = (step.search_id, shard.number)
+    if workspace.is_driver and (worker := _workers.get(key)):
+        yield worker
+        return
     stem = f"{workspace.scratch}/{step.search_id}/shard-{shard.number}"
     with local_lock(f"{stem}.lock"):
         try:
@@ -217,7 +221,6 @@ def _opened(shard: Shard, step: Step, workspace: Workspace) -> Iterator[Worker]:
             os.unlink(f"{stem}.clean")
         except FileNotFoundError:
             generation = uuid.uuid4().hex
-        key = (step.search_id, shard.number)
         worker = _workers.get(key)
         if worker is None or worker.generation != generation:
             for stale in list(dict.fromkeys(name for name, _ in list(_workers)))[

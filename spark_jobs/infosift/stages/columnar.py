@@ -20,7 +20,7 @@ from infosift.core.coding.encoding import (
     Encoder,
     join_blocks,
 )
-from infosift.core.coding.packing import SPARSE
+from infosift.core.coding.packing import MOST_SLICED_CODES, SPARSE
 from infosift.engines.base import Engine, Workspace
 from infosift.errors import InputError, counted, list_some
 from infosift.records.summaries import ColumnarSummary
@@ -92,7 +92,7 @@ def run(run: Run, engine: Engine) -> None:
     attempt = run.begin(COLUMNAR)
     own = [part for part in table.parts if not part.source.is_test]
     job = _Job(replace(table, columns=[], parts=own), balanced, binning, attempt.folder)
-    written = engine.map(partial(_write_share, job), _shares(table, engine.slots))
+    written = engine.map(partial(_write_share, job), _shares(table, engine.slots, binning))
 
     blocks = [share.block for share in written if share.block]
     rules = [share.rules for share in written if share.rules]
@@ -125,9 +125,11 @@ def _cuts(costs: Array, most_per_task: int, slots: int) -> list[tuple[int, int]]
     return [(start, end) for start, end in zip(cuts.tolist(), ends, strict=True) if start < end]
 
 
-def _shares(table: Table, slots: int) -> list[_Share]:
+def _shares(table: Table, slots: int, binning: Binning) -> list[_Share]:
     columns = [column for column in table.columns if column.is_candidate]
-    sizes = np.array([column.bytes_per_value * table.own_rows for column in columns], np.int64)
+    # A task holds its block about three times over while writing it, however narrow the values.
+    least = 8 if binning.bins > MOST_SLICED_CODES else 2
+    sizes = np.array([max(c.bytes_per_value, least) * table.own_rows for c in columns], np.int64)
     shares = [_Share(0, columns[a:b]) for a, b in _cuts(sizes, _RAW_BYTES_PER_TASK, slots)]
     if table.vector:
         entries = np.array(table.vector.entries_per_bucket)

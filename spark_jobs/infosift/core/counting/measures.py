@@ -20,7 +20,7 @@ from infosift.core.layout import Layout, position_count
 from infosift.core.threads import in_threads
 
 # Below this many packed bytes, waking a thread costs more than it saves.
-_BYTES_PER_THREAD = 400_000
+_BYTES_PER_THREAD = 1_000_000
 _BYTES_PER_PAIR = 400  # the fixed cost of a pair, in the same unit
 
 
