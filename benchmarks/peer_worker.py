@@ -45,10 +45,8 @@ def fast_select(columns: Any, label: Any, k: int) -> Selector:
 def skfeature(columns: Any, label: Any, k: int) -> Selector:
     from skfeature.function.information_theoretical_based.LCSI import lcsi
 
-    # Its wrapper MRMR.mrmr returns ranks, even when it is asked for indices.
-    return lambda: lcsi(
-        columns.T, label, "index", gamma=0, function_name="MRMR", n_selected_features=k
-    )
+    # What its MRMR.mrmr calls. That wrapper returns ranks, even when it is asked for indices.
+    return lambda: lcsi(columns.T, label, "index", gamma=0, n_selected_features=k)
 
 
 def mrmr_selection(columns: Any, label: Any, k: int) -> Selector:

@@ -26,8 +26,11 @@ _PEERS = {
     "feast": ("FEAST", 200_000),
     "fast_select": ("fast-select", 50_000),
     "skfeature": ("skfeature", 2_000),
-    "mrmr_selection": ("mrmr-selection on Spark (it scores by F-test and correlation)", 1_000),
+    "mrmr_selection": ("mrmr-selection on Spark (it scores by F-test and correlation)", 10_000),
 }
+# What a peer is asked instead of mrmr with K picks: what it really computes, or can finish.
+_INSTEAD = {"skfeature": ("mifs", K), "mrmr_selection": ("mrmr", 3)}
+_SKFEATURE_BETA = 0.8
 _PRAZNIK = (
     "given <- commandArgs(TRUE); library(praznik, lib.loc = given[1]); "
     "setwd(given[2]); bytes <- function(name) readBin(name, 'raw', file.size(name)); "
@@ -95,14 +98,14 @@ def whole_process(options: Namespace) -> None:
     judge(work, "fast-mRMR", sorted(runs)[1][0], picked(json.loads(runs[0][1])), *timing, least=15)
 
 
-def _library(name: str, folder: str, options: Namespace) -> Timing:
+def _library(name: str, k: int, folder: str, options: Namespace) -> Timing:
     python = str(options.peer_python or sys.executable)
     command = [
         python,
         str(Path(__file__).with_name("peer_worker.py")),
         name,
         folder,
-        str(K),
+        str(k),
         str(options.feast),
     ]
     environment = {name: value for name, value in os.environ.items() if "SPARK" not in name}
@@ -123,20 +126,22 @@ def _library(name: str, folder: str, options: Namespace) -> Timing:
         if process.returncode:
             raise RuntimeError(f"{name} failed; run it to see why: {' '.join(command)}")
         seconds, picks = json.loads(process.stdout.read().splitlines()[-1])
-        if len(picks) < K:
+        if len(picks) < k:
             raise RuntimeError(f"{name} picked only {len(picks)} features")
         return seconds, picks
 
 
 def compare(options: Namespace) -> None:
     for name, (title, rows) in _PEERS.items():
-        work = f"Counting, mrmr, k = {K}, {rows:,} × 200, 4 values, against {title}"
+        criterion, k = _INSTEAD.get(name, ("mrmr", K))
+        work = f"Counting, {criterion}, k = {k}, {rows:,} × 200, 4 values, against {title}"
         built = {"fast_mrmr": options.fast_mrmr, "praznik": options.praznik, "feast": options.feast}
         if not built.get(name, options.peer_python):
             report(work, "skipped: not present")
             continue
         data = generate(Shape(rows, 200), options.data)
-        runs = [run_select(data, {"selection.k": K}) for _ in range(3)]
+        asked = {"selection": {"k": k, "criterion": criterion, "beta": _SKFEATURE_BETA}}
+        runs = [run_select(data, asked) for _ in range(3)]
         with tempfile.TemporaryDirectory() as folder:
             for file, array in zip(("columns", "label"), as_bytes(data), strict=True):
                 np.save(f"{folder}/{file}.npy", array)
@@ -144,7 +149,7 @@ def compare(options: Namespace) -> None:
             Path(folder, "data").symlink_to(data)
             own: dict[str, Callable[[str, Namespace], Timing]]
             own = {"fast_mrmr": partial(_fast_mrmr, data), "praznik": _praznik}
-            timing = own.get(name, partial(_library, name))(folder, options)
+            timing = own.get(name, partial(_library, name, k))(folder, options)
         if timing is None:
             report(work, "skipped: not present")
         else:
