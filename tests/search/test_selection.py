@@ -284,7 +284,9 @@ def test_a_ready_marker_is_not_data(tmp_path):
         ({"spark.master": "local[3]", "spark.infosift.driverSearchBytes": "0"}, 1000, None),
     ],
 )
-def test_only_a_small_local_input_does_without_workers(conf, size, threads):
+def test_only_a_small_local_input_does_without_workers(conf, size, threads, monkeypatch):
+    # A new SparkConf would inherit the settings of the tests' shared Spark, if that has started.
+    monkeypatch.setattr("pyspark.SparkContext._jvm", None)
     engine = SparkEngine(conf)
     chosen = engine.for_input(size)
     assert (None if chosen is engine else chosen.slots) == threads
