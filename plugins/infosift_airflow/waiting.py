@@ -7,7 +7,7 @@ from airflow.sdk import BaseSensorOperator, Context
 from infosift.errors import InputError, list_some
 from infosift.runs.plan import DATE_FIELD, Plan
 from infosift.settings.models import Settings
-from infosift.sources.locate import find
+from infosift.sources.locate import NothingCommitted, find, locate
 from infosift.store import files
 from infosift_airflow.tasks import running, say
 
@@ -16,12 +16,21 @@ def needs_waiting(settings: Settings) -> bool:
     return bool(DATE_FIELD.search(settings.input.path)) and settings.input.format != "table"
 
 
+def _is_committed(uri: str) -> bool:
+    try:
+        locate(uri)
+    except NothingCommitted:
+        return False
+    return True
+
+
 def missing_input(plan: Plan) -> list[str]:
     missing, marker = [], plan.input.ready_marker
     for uri in plan.input_uris() + plan.test_uris() + plan.label_uris():
         root, found = find(uri)
         folder = files.parent(root) if [file.uri for file in found] == [root] else root
-        if not any(file.size and files.base_name(file.uri) != marker for file in found):
+        has_data = any(file.size and files.base_name(file.uri) != marker for file in found)
+        if not has_data or not _is_committed(uri):
             missing.append(uri)
         elif marker and files.status(f"{folder}/{marker}") is None:
             missing.append(f"{folder}/{marker}")

@@ -15,7 +15,7 @@ from infosift.cli.example_data import write_day
 from infosift.errors import InputError
 from infosift.runs.plan import Plan
 from tests.conftest import ROOT
-from tests.helpers import settings_for
+from tests.helpers import customers, settings_for
 
 NOW = datetime(2026, 1, 5, 2, tzinfo=UTC)
 
@@ -159,6 +159,20 @@ def test_the_sensor_wants_every_day_and_its_marker(tmp_path):
         f"{tmp_path}/date=2026-01-04",
         f"{tmp_path}/date=2026-01-05/_SUCCESS",
     ]
+
+
+def test_the_sensor_waits_for_a_tables_commit(tmp_path):
+    from deltalake import write_deltalake
+
+    from infosift_airflow.waiting import missing_input
+
+    plan = Plan(settings=settings_for(tmp_path / "day={date}"), logical_date=NOW)
+    write_deltalake(tmp_path, customers(9).assign(day="2026-01-04"), partition_by=["day"])
+    (tmp_path / "day=2026-01-05").mkdir()
+    customers(9).to_parquet(tmp_path / "day=2026-01-05/uncommitted.parquet")
+    assert missing_input(plan) == [f"{tmp_path}/day=2026-01-05"]
+    write_deltalake(tmp_path, customers(9).assign(day="2026-01-05"), mode="append")
+    assert missing_input(plan) == []
 
 
 def test_broken_pipeline_files_leave_the_others(tmp_path, monkeypatch):

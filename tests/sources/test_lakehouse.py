@@ -62,10 +62,10 @@ def table(request, tmp_path):
     return folder, before, overwrite
 
 
-def iceberg_table(folder):
+def iceberg_table(folder, like=LIVE):
     catalog = SqlCatalog("c", uri=f"sqlite:///{folder}/catalog.db", warehouse=f"file://{folder}")
-    catalog.create_namespace("db")
-    return catalog.create_table("db.t", pa.Schema.from_pandas(LIVE))
+    catalog.create_namespace_if_not_exists("db")
+    return catalog.create_table("db.t", pa.Schema.from_pandas(like))
 
 
 pytestmark = pytest.mark.filterwarnings("ignore:Delete operation did not match")
@@ -164,6 +164,55 @@ def test_iceberg_columns_go_by_their_ids(tmp_path, plain):
     expected = LIVE.drop(columns="spend").rename(columns={"age": "spend"})
     metadata = table.metadata_location
     assert ranking(rank(tmp_path / "db/t")) == ranking(rank(metadata[7:])) == plain(expected)
+
+
+def test_iceberg_names_are_the_tables_and_not_its_files(tmp_path, plain):
+    frame = LIVE.rename(columns={"age": "2nd age", "city": "home town", "spend": "€ spent"})
+    table = iceberg_table(tmp_path, frame)
+    table.update_spec().add_identity("home town").commit()
+    table.append(pa.Table.from_pandas(frame))
+    assert ranking(rank(tmp_path / "db/t")) == plain(frame)
+
+
+def test_a_dropped_iceberg_table_is_not_read_for_its_successor(tmp_path):
+    def recreate(frame, appends):
+        table = iceberg_table(tmp_path)
+        for _ in range(appends):
+            table.append(pa.Table.from_pandas(frame))
+        table.catalog.drop_table("db.t")
+        return table.metadata_location[7:]
+
+    recreate(OLD, 3)
+    current = recreate(LIVE, 1)
+    assert current in refusal("select", tmp_path / "db/t", "--label", "y")
+    assert rank(current)["rows"] == 400
+    recreate(LIVE, 4)
+    assert rank(tmp_path / "db/t")["rows"] == 1600
+
+
+def test_a_text_partition_of_digits_stays_text(tmp_path):
+    frame = LIVE.assign(shop=LIVE.y.map({"yes": "01", "no": "1"}))
+    frame.to_parquet(tmp_path / "plain.parquet")
+    write_deltalake(tmp_path / "t", frame, partition_by=["shop"])
+    found, expected = (rank(tmp_path / name, selection__k=1) for name in ("t", "plain.parquet"))
+    assert ranking(found) == ranking(expected)
+    assert found["selected"][0]["name"] == "shop"
+
+
+def test_as_of_reaches_labels_and_test_sets_or_is_refused(tmp_path, plain):
+    frame = LIVE.assign(key=[f"k{n}" for n in range(400)])
+    write_deltalake(tmp_path / "t", frame.drop(columns="y"))
+    write_deltalake(tmp_path / "labels", frame[["key", "y"]])
+    before = pause().isoformat()
+    later = frame[["key"]].assign(y=LIVE.y.to_numpy()[::-1])
+    write_deltalake(tmp_path / "labels", later, mode="overwrite")
+    joined = {"input__labels": str(tmp_path / "labels")}
+    assert ranking(rank(tmp_path / "t", input__as_of=before, **joined)) == plain(LIVE)
+    for beside in (joined, {"input__test": str(tmp_path / "labels")}):
+        with pytest.raises(InputError, match="A version belongs to one table"):
+            rank(tmp_path / "t", input__as_of=0, **beside)
+    with pytest.raises(InputError, match="--as-of does not work with --format table"):
+        rank("db.t", input__as_of=before, input__format="table")
 
 
 def test_iceberg_delete_files_are_refused(tmp_path):

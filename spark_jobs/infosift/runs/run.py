@@ -5,7 +5,7 @@ Imports nothing heavy, because Airflow workers use it to decide whether Spark is
 
 import time
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Generic, TypeVar
 
@@ -22,10 +22,11 @@ from infosift.runs.catalogue import (
     Stage,
     regression_task,
 )
+from infosift.runs.inputs import find_input
 from infosift.runs.plan import Plan
 from infosift.settings.checking import checked
 from infosift.settings.models import Settings
-from infosift.sources.locate import InputFile, locate
+from infosift.sources.locate import InputFile
 from infosift.sources.table.description import Table
 from infosift.store import files
 from infosift.store.checkpoint import (
@@ -92,19 +93,7 @@ class Run:
 
     def find_input(self) -> list[InputFile]:
         """The input files as they are now."""
-        wanted = [(uri, False) for uri in self.plan.input_uris()]
-        wanted += [(uri, True) for uri in self.plan.test_uris()]
-        if self.plan.input.format == "table":  # a table has no version, so it is always read anew
-            return [InputFile(name, time.time_ns(), "", {}, is_test) for name, is_test in wanted]
-        found = [file for uri, is_test in wanted for file in locate(uri, is_test, self.plan.as_of)]
-        found += [
-            replace(file, holds_labels=True)
-            for uri in self.plan.label_uris()
-            for file in locate(uri)
-        ]
-        marker = self.plan.input.ready_marker
-        found = [file for file in found if files.base_name(file.uri) != marker] or found
-        return list({(file.uri, file.is_test, file.holds_labels): file for file in found}.values())
+        return find_input(self.plan)
 
     def pinned_input(self) -> list[InputFile]:
         """The input files as the run found them."""
@@ -120,7 +109,7 @@ class Run:
         if stage.after:
             source: object = self.fingerprint(stage.after, found)
         else:
-            source = [vars(file) for file in (self.pinned_input() if found is None else found)]
+            source = [asdict(file) for file in (self.pinned_input() if found is None else found)]
         # Defaults are left out, so that a release that adds a setting outdates no checkpoint.
         values = {key: self.settings.value_of(key) for key in stage.settings}
         changed = {key: value for key, value in values.items() if value != stage.settings[key]}

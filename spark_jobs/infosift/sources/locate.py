@@ -10,11 +10,15 @@ from urllib.parse import unquote
 
 from infosift.errors import InputError, nearest_hint
 from infosift.sources.lakehouse import iceberg, logs
-from infosift.sources.lakehouse.snapshot import AsOf, Snapshot
+from infosift.sources.lakehouse.snapshot import AsOf, LoggedColumns, Snapshot
 from infosift.store import files
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _NOT_DATA = re.compile(r"^[_.]|^~\$|\.(crc|md|tmp|_COPYING_)$|^readme", re.IGNORECASE)
+
+
+class NothingCommitted(InputError):
+    """Files may be there, but their table's log does not list them yet."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class InputFile:
     is_test: bool = False
     holds_labels: bool = False
     snapshot: str = ""  # of the table whose log lists this file
-    names_by_id: dict[str, str] = field(default_factory=dict)  # by Parquet's field id
+    logged: LoggedColumns | None = None
 
     def check_unchanged(self) -> None:
         now = files.status(self.uri)
@@ -122,8 +126,6 @@ def locate(uri: str, is_test: bool = False, as_of: AsOf = None) -> list[InputFil
     if [file.uri for file in found] != [uri]:
         finder.look_above(root)
     if not finder.tables:
-        if as_of is not None and found and not is_test:
-            raise InputError(f"--as-of needs a Delta or Iceberg table, and {uri} is neither.")
         return _loose(uri, root, found, is_test)
 
     rest, located = {file.uri: file for file in found}, []
@@ -143,7 +145,7 @@ def locate(uri: str, is_test: bool = False, as_of: AsOf = None) -> list[InputFil
 
 def _with_rows(located: list[InputFile], uri: str) -> list[InputFile]:
     if not located:
-        raise InputError(f"The table's log lists no data files in {uri}.")
+        raise NothingCommitted(f"The table's log lists no data files in {uri}.")
     return sorted(located, key=lambda file: natural(file.uri))
 
 
@@ -157,7 +159,7 @@ def _listed(
                 f"{uri}, of {snapshot.name}, is gone. Was the table vacuumed or moved?"
             )
         named = partition_of(uri[len(root) :] if partition is None else f"{table[len(root) :]}/")
-        facts = (named | (partition or {}), is_test, False, snapshot.name, snapshot.names_by_id)
+        facts = (named | (partition or {}), is_test, False, snapshot.name, snapshot.columns)
         located.append(InputFile(uri, file.size, file.version, *facts))
     return located
 

@@ -1,7 +1,7 @@
 """One Parquet file, addressed by column name whatever characters the names hold."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import accumulate
 
@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from infosift.errors import InputError
 from infosift.sources.formats.base import unique_names
+from infosift.sources.lakehouse.snapshot import LoggedColumns
 from infosift.store import files
 
 _STRINGS = {pa.string(), pa.large_string()}
@@ -28,8 +29,8 @@ def _leaf_count(kind: pa.DataType) -> int:
 
 
 class ParquetFile:
-    def __init__(self, uri: str, names_by_id: Mapping[str, str] | None = None) -> None:
-        """With `names_by_id`, columns go by their field ids, and the others are left out."""
+    def __init__(self, uri: str, logged: LoggedColumns | None = None) -> None:
+        """Where `logged` names columns by their field ids, the others are left out."""
         self.uri = uri
         self._reader = pq.ParquetReader()
         source = _mapped(uri) if files.is_local(uri) else files.open_file(uri)
@@ -38,7 +39,7 @@ class ParquetFile:
             stored = self._reader.schema_arrow
             names = unique_names(stored.names, uri)
         hidden = unnamed_pandas_index(stored)
-        if names_by_id:
+        if logged and (names_by_id := logged.names_by_id):
             ids = [
                 (field.metadata or {}).get(b"PARQUET:field_id", b"").decode() for field in stored
             ]
@@ -46,6 +47,8 @@ class ParquetFile:
                 raise InputError(f"{uri} has no field ids, and its table's columns have changed.")
             names = [names_by_id.get(number, f"\0{number}") for number in ids]
             hidden = set(names) - set(names_by_id.values())
+        elif logged:
+            names = [logged.names_by_stored.get(name, name) for name in names]
         types = stored.types
         ends = list(accumulate(map(_leaf_count, types), initial=0))
         self._leaves = {name: range(ends[at], ends[at + 1]) for at, name in enumerate(names)}

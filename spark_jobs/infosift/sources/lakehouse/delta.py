@@ -6,7 +6,13 @@ from typing import Any
 from urllib.parse import unquote
 
 from infosift.errors import InputError, extra, require
-from infosift.sources.lakehouse.snapshot import AsOf, Snapshot, as_partition, version_at
+from infosift.sources.lakehouse.snapshot import (
+    AsOf,
+    LoggedColumns,
+    Snapshot,
+    as_partition,
+    version_at,
+)
 from infosift.store import files
 
 # Other reader features change what a data file means.
@@ -41,8 +47,11 @@ def read_snapshot(root: str, as_of: AsOf) -> Snapshot:
     partitions = actions["partition"].to_pylist() if has_partitions else [{}] * len(actions)
     uris = [files.normalise(unquote(path), root) for path in actions["path"].to_pylist()]
     listed = zip(uris, partitions, strict=True)
+    texts = {key for p in partitions for key, value in (p or {}).items() if isinstance(value, str)}
     return Snapshot(
-        f"Delta version {table.version()}", {u: as_partition(p or {}) for u, p in listed}
+        f"Delta version {table.version()}",
+        {uri: as_partition(partition or {}) for uri, partition in listed},
+        LoggedColumns(text_partitions=sorted(texts)),
     )
 
 

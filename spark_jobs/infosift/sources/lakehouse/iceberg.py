@@ -1,11 +1,21 @@
 """Apache Iceberg, by a metadata file. No catalog is asked."""
 
+import gzip
+import json
 import re
+import zlib
 from datetime import datetime
 from typing import Any
 
 from infosift.errors import InputError, extra, list_some, require
-from infosift.sources.lakehouse.snapshot import AsOf, Partition, Snapshot, as_partition, version_at
+from infosift.sources.lakehouse.snapshot import (
+    AsOf,
+    LoggedColumns,
+    Partition,
+    Snapshot,
+    as_partition,
+    version_at,
+)
 from infosift.store import files
 
 METADATA_FILE = re.compile(r"v?(\d+)(-[-\w]+)?(\.gz)?\.metadata\.json$")
@@ -16,12 +26,39 @@ def newest_metadata(root: str) -> str:
     for child in files.children(f"{root}/metadata"):
         if match := METADATA_FILE.fullmatch(files.base_name(child.uri)):
             numbered.setdefault(int(match.group(1)), []).append(child.uri)
-    if len(rivals := numbered[max(numbered)]) > 1:
+    highest = numbered[max(numbered)]
+    if len(rivals := highest + _successors(highest[0], numbered)) > 1:
         raise InputError(
-            f"Only its catalog knows which metadata file of the Iceberg table {root} was "
-            f"committed: {list_some(rivals)}. Give that file as the input."
+            f"Only its catalog knows which metadata file of the Iceberg table {root} is the "
+            f"current one: {list_some(rivals)}. Give that file as the input."
         )
     return rivals[0]
+
+
+def _successors(highest: str, numbered: dict[int, list[str]]) -> list[str]:
+    """Files of a table that was created in the same folder later, and counts from 0 again."""
+    first, (table, updated) = min(numbered), _identity(highest)
+    suspects = [
+        uri
+        for number, uris in sorted(numbered.items(), reverse=True)
+        if len(uris) > 1 or number == first or number + 1 not in numbered
+        for uri in uris
+        if uri != highest
+    ]
+    identities = {uri: _identity(uri) for uri in suspects}
+    return [uri for uri, (other, at) in identities.items() if other != table and at > updated]
+
+
+def _identity(uri: str) -> tuple[str, int]:
+    """Of the table, and the time of this commit. A file that was cut short was not committed."""
+    try:
+        content = files.read_bytes(uri)
+        metadata = json.loads(
+            gzip.decompress(content) if ".gz." in files.base_name(uri) else content
+        )
+        return metadata.get("table-uuid", ""), int(metadata["last-updated-ms"])
+    except (ValueError, KeyError, AttributeError, EOFError, gzip.BadGzipFile, zlib.error):
+        return "", 0
 
 
 def read_snapshot(metadata_uri: str, as_of: AsOf) -> Snapshot:
@@ -61,8 +98,19 @@ def _snapshot(table: Any, uri: str, as_of: AsOf) -> Snapshot:
                 )
             spec = table.specs()[manifest.partition_spec_id]
             found[files.normalise(file.file_path)] = _partition(schema, spec, file.partition)
-    return Snapshot(
-        f"Iceberg snapshot {snapshot.snapshot_id}", found, _names_by_id(table, schema, uri)
+    return Snapshot(f"Iceberg snapshot {snapshot.snapshot_id}", found, _columns(table, schema, uri))
+
+
+def _columns(table: Any, schema: Any, uri: str) -> LoggedColumns:
+    from pyiceberg.schema import make_compatible_name
+
+    # Writers store 'unit price' as 'unit_x20price', to suit Avro.
+    stored = {make_compatible_name(column.name): column.name for column in schema.fields}
+    sources = {field.source_id for spec in table.specs().values() for field in spec.fields}
+    return LoggedColumns(
+        _names_by_id(table, schema, uri),
+        {spelt: name for spelt, name in stored.items() if spelt != name},
+        [c.name for c in schema.fields if c.field_id in sources and str(c.field_type) == "string"],
     )
 
 

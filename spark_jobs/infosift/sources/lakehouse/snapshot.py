@@ -11,10 +11,19 @@ Partition = dict[str, str | None]
 
 
 @dataclass(frozen=True)
+class LoggedColumns:
+    """What a table's log knows of its columns, and its files do not."""
+
+    names_by_id: dict[str, str] = field(default_factory=dict)  # if any were renamed or dropped
+    names_by_stored: dict[str, str] = field(default_factory=dict)  # if the files respell any
+    text_partitions: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
 class Snapshot:
     name: str  # such as 'Delta version 3'
     files: dict[str, Partition | None]  # by URI; None where the folders' names give the partition
-    names_by_id: dict[str, str] = field(default_factory=dict)  # if columns were renamed or dropped
+    columns: LoggedColumns | None = None
 
 
 def as_partition(values: dict[str, object]) -> Partition:

@@ -95,7 +95,7 @@ class ColumnReader:
             first, rows = parts[0], sum(part.rows for part in parts)
             uri = f"{self._folder}/{first.stored.name}" if first.stored else first.source.uri
             file = self._opened.get(at) or ParquetFile(
-                uri, None if first.stored else first.source.names_by_id
+                uri, None if first.stored else first.source.logged
             )
             if len(self._files) * len(file.types) <= _MOST_OPEN_COLUMNS:
                 self._opened[at] = file

@@ -27,7 +27,7 @@ class ParquetReader(Reader):
         return {**vars(self), "_flat": {}}
 
     def split(self, file: InputFile, split_bytes: int) -> list[Split]:
-        opened = ParquetFile(file.uri, file.names_by_id)
+        opened = ParquetFile(file.uri, file.logged)
         self.fixed_columns &= not file.snapshot  # a table may have gained columns
         group_rows = opened.group_rows
         deep = [n for n, kind in opened.types.items() if pa.types.is_nested(value_type(kind))]
@@ -55,7 +55,7 @@ class ParquetReader(Reader):
         return schema, sum(group_rows[split.start : split.end])
 
     def read(self, split: Split, as_text: frozenset[str]) -> Iterator[Piece]:
-        opened = ParquetFile(split.file.uri, split.file.names_by_id)
+        opened = ParquetFile(split.file.uri, split.file.logged)
         width = len(opened.types) + sum(shape.cells_per_row for shape in self._shapes.values())
         groups = range(split.start, split.end or 0)
         for batch in opened.batches(groups, max(64, _CELLS_PER_PIECE // width)):
