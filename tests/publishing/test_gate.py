@@ -67,10 +67,13 @@ def test_a_withdrawal_is_said_kept_and_announced(finish, tmp_path):
     assert [path.name[:10] for path in tmp_path.glob("withdrawn/*")] == ["2026-01-02"]
 
 
-def test_an_old_backfill_cannot_unseat_a_settled_or_ungated_run(finish, tmp_path):
+@pytest.mark.parametrize("reruns", [0, 2])
+def test_an_old_backfill_cannot_unseat_a_settled_or_ungated_run(finish, tmp_path, reruns):
     record = finish(5, 0.7).record | {"published_at": "2026-01-05T02:00:00+00:00"}
     for path in (tmp_path / "latest.json", *tmp_path.glob("history/*")):
         files.write_json(str(path), record)
+    for _ in range(reruns):
+        finish(5, 0.7)
     assert finish(1, 0.9).status == "superseded"
     finish(4, 0.6, publish__max_auc_drop=None)
     assert finish(2, 0.9).switched_to is None

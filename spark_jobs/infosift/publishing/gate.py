@@ -65,6 +65,10 @@ _OTHER_MEASURE = {
 }
 
 
+def accepted_since(record: Publication) -> str:
+    return record.get("first_published_at", record["published_at"])
+
+
 def unseated(
     record: Publication, accepted: list[Publication], measure: Measure
 ) -> list[Publication]:
@@ -72,11 +76,10 @@ def unseated(
 
     `accepted` is in order, and includes `record`.
     """
+    now = datetime.fromisoformat(record["published_at"])
     standing, found = list[Publication](), list[Publication]()
     for other in accepted:
-        age = datetime.fromisoformat(record["published_at"]) - datetime.fromisoformat(
-            other["published_at"]
-        )
+        age = now - datetime.fromisoformat(accepted_since(other))
         is_open = moment_of(other) > moment_of(record) and age < _SETTLED_AFTER
         (found if is_open and _fall(other, standing, measure) else standing).append(other)
     return found

@@ -150,4 +150,5 @@ class Publication(TypedDict):
     reduced: NotRequired[str]
     r2: NotRequired[float]
     best: NotRequired[float]  # the highest score of this run's results, replaced ones included
+    first_published_at: NotRequired[str]  # if this result replaced an earlier one of its run
     allowed_drop: NotRequired[float]  # under which the gate accepted it

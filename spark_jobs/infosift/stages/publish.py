@@ -72,12 +72,11 @@ def _publish(
     record["changes"] = selection["changes"] = _changes(
         record["features"], earlier[-1] if earlier else None
     )
-    if (
-        replaced
-        and (score := record.get(measure)) is not None
-        and (old := replaced.get(measure)) is not None
-    ):
-        record["best"] = max(score, replaced.get("best", old))
+    if replaced:
+        record["first_published_at"] = gate.accepted_since(replaced)
+        score, old = record.get(measure), replaced.get(measure)
+        if score is not None and old is not None:
+            record["best"] = max(score, replaced.get("best", old))
 
     failures = gate.failures(run.settings.publish, record, accepted, measure)
     is_accepted = run.plan.may_publish and not failures
