@@ -59,9 +59,13 @@ def _difference(random: Generator) -> bool:
     return _holds(one.minus(other), ndtr(1.5 / 2**0.5) - ndtr(1.5 / 2.5**0.5))
 
 
-def _regression(random: Generator, is_r2: bool) -> bool:
-    predictions = random.normal(0, 2, 100)
-    held = scores.HeldOut(predictions + random.normal(size=100), np.ones(100), _NO_GROUPS)
+def _regression(random: Generator, is_r2: bool, groups: int = 0) -> bool:
+    """A group shares half of the error."""
+    predictions, errors = random.normal(0, 2, 100), random.normal(size=100)
+    units = np.arange(100) % groups if groups else _NO_GROUPS
+    if groups:
+        errors = (errors + random.normal(size=groups)[units]) / 2**0.5
+    held = scores.HeldOut(predictions + errors, np.ones(100), units)
     r2, rmse = scores.regression(held, predictions)
     return _holds(r2.interval, 0.8) if is_r2 else _holds(rmse, 1)
 
@@ -78,6 +82,10 @@ CASES: dict[str, Callable[[Generator], bool]] = {
     "A paired difference": _difference,
     "R², 100 rows": partial(_regression, is_r2=True),
     "RMSE, 100 rows": partial(_regression, is_r2=False),
+    "R², 5 groups": partial(_regression, is_r2=True, groups=5),
+    "RMSE, 1 group": partial(_regression, is_r2=False, groups=1),
+    "RMSE, 3 groups": partial(_regression, is_r2=False, groups=3),
+    "RMSE, 10 groups": partial(_regression, is_r2=False, groups=10),
 }
 
 

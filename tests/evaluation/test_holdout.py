@@ -76,6 +76,42 @@ def test_guided_does_not_reward_telling_groups_apart(tmp_path):
     assert "symptom" in names(by_group)[:2]
 
 
+@pytest.mark.parametrize("rule", ["group", "time"])
+def test_guided_deals_rows_when_one_unit_holds_them_all(divided, rule):
+    frame = customers()[["noise0", "noise1", "spend", "age", "y"]].assign(unit=np.arange(400) % 2)
+    _, selection = divided(
+        frame, selection__criterion="guided", **{f"balance__holdout_{rule}": "unit"}
+    )
+    assert set(names(selection)[:2]) == {"age", "spend"}
+    assert "'unit'" in warning_with(selection, "dealt row by row")
+    assert "50% of the rows instead of 20%" in warning_with(selection, "Held out")
+
+
+def test_a_quantitys_bins_do_not_inflate_the_hold_out(divided):
+    frame = customers(600).assign(shop=np.arange(600) % 15)
+    frame["y"] = frame.shop + frame.noise0 / 4
+    frame, selection = divided(frame, balance__holdout_group="shop", input__target_bins=7)
+    assert frame.held.mean() == 0.2
+    assert "only 3 groups of 'shop'" in warning_with(selection, "The hold-out has")
+
+
+@pytest.mark.parametrize("pattern", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d-%b-%y"])
+def test_dates_that_are_kept_as_text_order_the_rows(divided, pattern):
+    days = pd.Timestamp("2025-12-20") + pd.to_timedelta(np.arange(400) % 20, "D")
+    frame = customers().assign(day=days.strftime(pattern))
+    frame, _ = divided(frame, balance__holdout_time="day", publish__keys="day")
+    assert frame.held.tolist() == (days >= "2026-01-05").tolist()
+
+
+def test_text_dates_in_an_open_order_need_the_flag(divided):
+    frame = customers().assign(day=["01/02/2026", "02/01/2026", "01/01/2026", "01/01/2026"] * 100)
+    options = {"balance__holdout_time": "day", "publish__keys": "day"}
+    with pytest.raises(InputError, match="Say which with --date-format"):
+        divided(frame, **options)
+    frame, _ = divided(frame, input__date_format="dmy", **options)
+    assert set(frame.day[frame.held]) == {"01/02/2026"}
+
+
 def test_a_test_set_that_shares_groups_is_pointed_out(divided, tmp_path):
     test = str(write_csv(patients(8), tmp_path / "test.csv"))
     _, selection = divided(patients(), balance__holdout_group="patient", input__test=test)

@@ -159,6 +159,16 @@ def test_the_default_svm_fits_and_the_papers_is_kept(
     assert evaluated(run, spark_engine) == {("svm", 5): pytest.approx(auc, abs=0.007)}
 
 
+def test_a_given_step_is_that_of_the_plain_descent(tmp_path, spark_engine):
+    path = write_csv(customers(), tmp_path / "t.csv")
+    options = {"evaluation__models": "svm", "evaluation__thresholds": [], "evaluation__step": 0.5}
+    alone, plain = (
+        evaluated(new_run(path, tmp_path / name, **options, **more), spark_engine)
+        for name, more in (("a", {}), ("b", {"evaluation__regularisation": 0.03}))
+    )
+    assert alone == plain
+
+
 @pytest.mark.parametrize(
     ("thresholds", "k", "sizes"),
     [

@@ -59,6 +59,12 @@ def group_folds(units: Array, classes: Array, eligible: Array, seed: int) -> Arr
     return folds[units]
 
 
+def can_judge(folds: Array, classes: Array) -> bool:
+    """Whether two classes each have rows to fit on while others of theirs are held out."""
+    pairs = np.unique(classes.astype(np.int64) * FOLDS + folds)
+    return bool(np.count_nonzero(np.bincount(pairs // FOLDS) > 1) > 1)
+
+
 def time_folds(units: Array, eligible: Array) -> Array:
     """A uint8 per row: consecutive stretches of about equal size."""
     sizes = np.bincount(units[eligible], minlength=units.max() + 1)

@@ -16,6 +16,7 @@ from infosift.core.arrays import Array
 
 _LEAST_FREEDOM = 4.0  # with less, t on the logit scale spans everything; Newcombe's interval serves
 _FEW_ERRORS = 5.0  # below this many units' worth of misranking, influences understate the variance
+_WIDEST = 7.0  # in the log of a squared error; even one unit's falls that far short only in 2.4%
 
 
 class Interval(NamedTuple):
@@ -138,7 +139,9 @@ def regression(held: HeldOut, predictions: Array) -> tuple[Score, Interval]:
     freedom = min(units - 1, _norm(of_error) ** 4 / max(float((of_error**4).sum()), 1e-300))
 
     def around(value: float, influences: Array) -> tuple[float, float]:
-        reach = math.exp(min(_quantile(freedom) * _norm(influences), 50))
+        # A few units can agree by luck, and the influence of a single one is 0.
+        spread = math.hypot(_norm(influences), 1 / units)
+        reach = math.exp(min(_quantile(freedom) * spread, _WIDEST))
         return value / reach, value * reach
 
     unexplained, relative = error / variance, of_error - of_variance

@@ -6,16 +6,18 @@ import numpy as np
 
 from infosift.core import holdout, sampling
 from infosift.core.arrays import Array
-from infosift.errors import InputError, counted, list_some
+from infosift.errors import InputError, counted
 from infosift.records.results import HeldOutBy
 from infosift.settings.models import Balance
+from infosift.sources.dates import is_day_first
 from infosift.sources.names import find_name
 from infosift.sources.table.description import Table
 from infosift.sources.table.labels import Labels
-from infosift.sources.table.loading import numbers_of, read_chunks, words_of
-from infosift.sources.values import MISSING_WORDS
+from infosift.sources.table.loading import Chunks, numbers_of, read_chunks, words_of
+from infosift.sources.values import MISSING_WORDS, classify
 
 _NONE = np.empty(0, np.int32)
+_FEW_GROUPS, _MOST_MISS = 5, 1.5
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,9 @@ class Division:
     warnings: tuple[str, ...] = ()
 
 
-def divide(table: Table, labels: Labels, eligible: Array, rules: Balance) -> Division:
+def divide(
+    table: Table, labels: Labels, eligible: Array, rules: Balance, is_quantity: bool
+) -> Division:
     classes, has_test_set = labels.classes, table.own_rows < table.rows
     held = eligible & (np.arange(table.rows) >= table.own_rows) if has_test_set else None
     if rules.split_by is None:
@@ -38,18 +42,31 @@ def divide(table: Table, labels: Labels, eligible: Array, rules: Balance) -> Div
     flag, is_group = rules.split_by[0], rules.holdout_group is not None
     name = find_name(rules.split_by[1], list(table.by_name), f"column of {flag}")
     units = _units(table, name, flag, is_group, eligible)
+    warnings = []
     if held is None and rules.holdout:
-        if is_group:
-            held = holdout.groups_held_out(units, classes, eligible, rules.holdout, rules.seed)
+        if is_group:  # a quantity's bins need not each have a group on both sides
+            strata = np.zeros_like(classes) if is_quantity else classes
+            held = holdout.groups_held_out(units, strata, eligible, rules.holdout, rules.seed)
         else:
             held = holdout.latest_held_out(units, eligible, rules.holdout)
         _check_sides(labels, held, eligible & ~held, f"{flag} {name!r}")
+        share = held.sum() / eligible.sum()
+        if not 1 / _MOST_MISS <= share / rules.holdout <= _MOST_MISS:
+            warnings.append(
+                f"Held out {share:.0%} of the rows instead of {rules.holdout:.0%}, to keep each "
+                f"value of {name!r} on one side."
+            )
     held = np.zeros_like(eligible) if held is None else held
     training = eligible & ~held
     if not is_group:
-        return Division(held, holdout.time_folds(units, training), _NONE, {"column": name})
+        folds = holdout.time_folds(units, training)
+        return Division(held, folds, _NONE, {"column": name}, tuple(warnings))
     distinct, groups = np.unique(units[held], return_inverse=True)
-    warnings = []
+    if 0 < len(distinct) < _FEW_GROUPS:
+        warnings.append(
+            f"The hold-out has only {counted(len(distinct), 'group')} of {name!r}, so its scores "
+            "say little about other groups."
+        )
     if shared := int(np.isin(distinct, units[training]).sum()):
         warnings.append(
             f"The test set shares {counted(shared, 'group')} of {name!r} with the training rows, "
@@ -68,12 +85,9 @@ def _units(table: Table, name: str, flag: str, is_group: bool, eligible: Array) 
         words = words_of(chunks)
         is_absent = np.array([word in MISSING_WORDS for word in words.words.to_pylist()] + [True])
         units, missing = words.keys, is_absent[words.keys]
-    elif table.by_name[name].is_text:
-        raise InputError(
-            f"{flag} needs dates, times or numbers, but {name!r} holds text such as "
-            f"{list_some(words_of(chunks).words[:1].to_pylist())}. Write dates as 2026-01-31."
-        )
     else:
+        if table.by_name[name].is_text:
+            chunks = _as_moments(chunks, name, flag)
         numbers = numbers_of(chunks)
         units, missing = np.unique(numbers.values, return_inverse=True)[1], ~numbers.is_present()
     if (missing := missing & eligible).any():
@@ -82,6 +96,25 @@ def _units(table: Table, name: str, flag: str, is_group: bool, eligible: Array) 
             f"first in {table.locate_row(int(missing.argmax()))}. Fill it in, or drop those rows."
         )
     return units
+
+
+def _as_moments(chunks: Chunks, name: str, flag: str) -> Chunks:
+    """For dates that the file or a setting keeps as text, so that reading has settled nothing."""
+    words, spelling = words_of(chunks).words, chunks[0][1]
+    kinds, given = classify(words, spelling), spelling.date_format
+    if (is_word := ~(kinds.number | kinds.missing)).any():
+        raise InputError(
+            f"{flag} needs dates, times or numbers, but {name!r} holds text such as "
+            f"{words[int(is_word.argmax())].as_py()!r}. Write dates as 2026-01-31."
+        )
+    by_day, by_month = bool(kinds.needs_day_first.any()), bool(kinds.needs_month_first.any())
+    if kinds.open_date.any() and not given and by_day == by_month:
+        raise InputError(
+            f"The dates in the column {name!r} of {flag} do not show whether the day or the month "
+            "comes first. Say which with --date-format."
+        )
+    day_first = is_day_first(given) if given else by_day
+    return [(chunk, own._replace(day_first=day_first)) for chunk, own in chunks]
 
 
 def _check_sides(labels: Labels, held: Array, training: Array, rule: str) -> None:

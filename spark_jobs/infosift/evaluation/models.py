@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from infosift.core.arrays import Array
 from infosift.evaluation.examples import CodedRows, Examples
-from infosift.settings.models import Evaluation
+from infosift.settings.models import Evaluating
 from infosift.store import files
 
 ROWS_PER_WRITE = 1 << 16
@@ -26,7 +26,7 @@ Recoding = tuple[Array, Array]  # per indicator: a slot of the vector, and its v
 @dataclass(frozen=True)
 class Problem:
     rows: CodedRows
-    options: Evaluation
+    options: Evaluating
     classes: int  # 0 for a numeric label
     seed: int
 

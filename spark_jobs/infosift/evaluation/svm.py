@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from infosift.core.arrays import Array
 from infosift.evaluation.examples import Examples
 from infosift.evaluation.models import ROWS_PER_WRITE, Model, Problem
+from infosift.settings.models import Evaluating
 from infosift.store import files
 
 _REGULARISATION = 0.03
@@ -24,15 +25,18 @@ _TOLERANCE, _MLLIB_TOLERANCE = 0.005, 0.001
 class SgdSvm(Model):
     """The paper's SVM. It knows no weights or third class: rows repeat, once per problem.
 
-    Unless a regularisation is given, it gets an intercept and standardised indicators. Without
-    those, a hundred steps leave rare codes far from fitted.
+    Unless a regularisation or a step is given, it gets an intercept and standardised indicators.
+    Without those, a hundred steps leave rare codes far from fitted.
     """
+
+    @property
+    def _is_tuned(self) -> bool:
+        return self.options.regularisation is None and self.options.step is None
 
     def scores(self, features: int, folder: str) -> Array:
         shares = self.rows.shares[: self.rows.width(features)]
-        is_tuned = self.options.regularisation is None
         scales = np.round((shares * (1 - shares) + _LEAST_VARIANCE) ** -0.5).astype(np.int64)
-        scales[(shares > 0.5) | (not is_tuned)] = 1
+        scales[(shares > 0.5) | (not self._is_tuned)] = 1
         self.rows.map(partial(_write_points, folder, self.problem.positives, scales), features)
         models, steps = [], self.options.iterations
         for positive in self.problem.positives:
@@ -44,7 +48,7 @@ class SgdSvm(Model):
     def _train(self, folder: str, features: int, steps: int) -> tuple[list[float], float]:
         """By MLlib's public Scala API: pyspark's wrapper would pickle and unpickle every row."""
         options, context, tasks = self.options, self.rows.engine.context, self.rows.tasks(features)
-        mllib, is_tuned = context._jvm.org.apache.spark.mllib, options.regularisation is None
+        mllib, is_tuned = context._jvm.org.apache.spark.mllib, self._is_tuned
         uri, levels = (
             files.hadoop_pattern(folder),
             context._jvm.org.apache.spark.api.java.StorageLevels,
@@ -56,7 +60,8 @@ class SgdSvm(Model):
         descent.setStepSize(float(options.step or (_STEP / features**0.5 if is_tuned else 1)))
         descent.setRegParam(float(_regularisation(self.problem)))
         descent.setMiniBatchFraction(float(options.batch_fraction))
-        descent.setConvergenceTol(_TOLERANCE if is_tuned else _MLLIB_TOLERANCE)
+        may_hurry = is_tuned and options.iterations == Evaluating().iterations
+        descent.setConvergenceTol(_TOLERANCE if may_hurry else _MLLIB_TOLERANCE)
         model = svm.run(points.rdd())
         points.unpersist(False)
         return json.loads(model.weights().toJson())["values"], model.intercept()

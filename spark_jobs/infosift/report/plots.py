@@ -90,6 +90,10 @@ def against_features(results: list[Result], picks: int, measure: Measure | None)
     axes.set(xlabel="Top features", ylabel=title)
     if measure is None:
         axes.set_ylim(0, 1.1 * max(r["train_seconds"] for r in results) or 1)
+    elif measure == "r2":  # from a few groups, a band can reach down without end
+        bottom = min(-1.0, *(r["r2"] - 0.1 for r in results))
+        if axes.get_ylim()[0] < bottom:
+            axes.set_ylim(bottom, 1.05)
     axes.grid(axis="y", alpha=0.25)
     figure.legend(loc="outside upper center", ncols=2)
     return figure

@@ -10,17 +10,21 @@ from typing import Any
 
 import numpy as np
 
+from infosift.checkpoints.balanced import Balanced
 from infosift.core.arrays import Array
 from infosift.core.guided.features import Coded
 from infosift.core.guided.guide import Guide, Tried
 from infosift.core.guided.sample import draw_sample
 from infosift.core.guided.screen import BY_LINE
+from infosift.core.holdout import can_judge
+from infosift.core.layout import position_weights
 from infosift.core.threads import in_threads
 from infosift.engines.base import available_cores
 from infosift.records.picks import Pick
 from infosift.search.chance import ChanceTests
 from infosift.search.greedy import Greedy
 from infosift.search.proposals import WANTED, Proposal, Proposer, best_of
+from infosift.settings.models import Balance
 
 _LINE_FINALISTS = 4
 _MOST_KEPT_COLUMNS = 400
@@ -33,6 +37,22 @@ class Guidance:
     seed: int
     folds: Array  # per position, if groups or time decide them; else empty
     unordered: list[int]  # indices of sparse features that are categories
+    warnings: list[str]
+
+
+def guidance_for(rules: Balance, balanced: Balanced, unordered: list[int]) -> Guidance:
+    folds = balanced.read("folds")
+    if rules.split_by is None:
+        return Guidance(rules.seed, folds, unordered, [])
+    layout = balanced.layout()
+    is_row = position_weights(layout) > 0
+    if can_judge(folds[is_row], balanced.read("classes")[balanced.read("order")[is_row]]):
+        return Guidance(rules.seed, folds, unordered, [])
+    warning = (
+        f"The training rows have too few values of {rules.split_by[1]!r} for folds in which the "
+        "classes recur, so guided's folds were dealt row by row."
+    )
+    return Guidance(rules.seed, folds[:0], unordered, [warning])
 
 
 class GuidedSearch(Greedy):

@@ -9,7 +9,7 @@ from infosift.errors import counted, list_some
 from infosift.records.results import PassedOver, RankedPick, Stability
 from infosift.records.summaries import RelevanceSummary
 from infosift.search.greedy import Greedy
-from infosift.settings.models import Selection
+from infosift.settings.models import Selecting
 from infosift.sources.table.description import Table
 
 _HEAT_MAP_PICKS = 40
@@ -74,7 +74,7 @@ def leaks(table: Table, relevance: RelevanceSummary, selected: list[RankedPick])
     ]
 
 
-def why_fewer(selection: Selection, count: int, has_ended: bool) -> list[str]:
+def why_fewer(selection: Selecting, count: int, has_ended: bool) -> list[str]:
     """`has_ended`: the search had candidates left, but wanted none."""
     if has_ended and not count:
         return ["Selected nothing: no feature says more about the label than chance would."]
@@ -88,7 +88,7 @@ def why_fewer(selection: Selection, count: int, has_ended: bool) -> list[str]:
     return []
 
 
-def chance_picks(selection: Selection, selected: list[RankedPick]) -> list[str]:
+def chance_picks(selection: Selecting, selected: list[RankedPick]) -> list[str]:
     names = [pick["name"] for pick in selected if pick["at_chance"] and not pick["kept"]]
     if not names:
         return []

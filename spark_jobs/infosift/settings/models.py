@@ -110,7 +110,7 @@ class RunInput(Input):
         return self.set_aside_by.get(pattern) or super().asked_by(option, pattern)
 
 
-class Selection(Group):
+class Selecting(Group):
     k: CountOrAuto = setting(
         10, "how many features to pick, or auto", Flag("selection", "N", "-k"), Form("top")
     )
@@ -233,7 +233,7 @@ class Validation(Group):
     suite: Uri | None = setting(None, "a Great Expectations suite", Flag("pipeline", "FILE"))
 
 
-class Evaluation(Group):
+class Evaluating(Group):
     models: Models = setting(("svm", "nb"), "any of svm, nb and trees", Flag("pipeline", "A,B"))
     thresholds: tuple[Annotated[int, Field(ge=1)], ...] | None = None
     svm: Literal["sgd", "linear-svc"] = setting("sgd", "how the SVM is fitted", Flag("pipeline"))
@@ -298,10 +298,10 @@ class Settings(Group):
     output: Uri | None = setting(
         None, "where checkpoints and results go", Flag("pipeline", "URI", "--out")
     )
-    selection: Selection = Field(default_factory=Selection)
+    selection: Selecting = Field(default_factory=Selecting)
     balance: Balance = Field(default_factory=Balance)
     validation: Validation = Field(default_factory=Validation)
-    evaluation: Evaluation = Field(default_factory=Evaluation)
+    evaluation: Evaluating = Field(default_factory=Evaluating)
     publish: Publishing = Field(default_factory=Publishing)
     spark: Spark = Field(default_factory=Spark)
     schedule: Schedule = Field(default_factory=Schedule)

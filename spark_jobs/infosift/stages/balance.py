@@ -36,7 +36,7 @@ def run(run: Run, engine: Engine) -> None:
         training &= weights > 0
     if not training.any():
         raise InputError(f"The label {table.label!r} is missing in every row.")
-    division = divide(table, labels, training, rules)
+    division = divide(table, labels, training, rules, bool(run.settings.input.target_bins))
     held_out = division.held_out
     training &= ~held_out
     classes, names, trained = _training_classes_first(labels, training, table)

@@ -21,7 +21,7 @@ from infosift.runs.run import Run
 from infosift.search import insight
 from infosift.search.chance import ChanceTests
 from infosift.search.greedy import Greedy
-from infosift.search.guided import Guidance, GuidedSearch
+from infosift.search.guided import Guidance, GuidedSearch, guidance_for
 from infosift.sources.table.description import Table
 from infosift.store.checkpoint import damage_in
 
@@ -98,6 +98,7 @@ def run(run: Run, engine: Engine, round_number: int | None = None) -> None:
             search_seconds=sum(record.seconds for record in records),
             pairs_counted=sum(record.pairs for record in records),
             warnings=insight.leaks(inputs.table, relevance.summary, selected)
+            + (inputs.guidance.warnings if inputs.guidance else [])
             + insight.why_fewer(selection, len(selected), has_ended)
             + insight.chance_picks(selection, selected),
         )
@@ -127,7 +128,7 @@ def _load(run: Run, engine: Engine) -> _Inputs:
     if isinstance(criterion, Guided):
         vector = table.vector
         unordered = [number + vector.shift for number in vector.unbinned] if vector else []
-        guidance = Guidance(run.settings.balance.seed, balanced.read("folds"), unordered)
+        guidance = guidance_for(run.settings.balance, balanced, unordered)
     return _Inputs(table, balanced.layout(), criterion, blocks, keep, chance, guidance)
 
 
