@@ -21,6 +21,7 @@ class Noise:
     classes: int = 2
     positives: float = 0.0  # the share of class 1; 0 for equal classes
     density: float = 0.0  # above 0: present-or-absent features, this rare on average
+    zeros: float = 0.0  # their share of the cells
     is_weighted: bool = False
     options: dict[str, Any] = field(default_factory=dict)
 
@@ -29,6 +30,7 @@ class Noise:
         order = random.permutation(self.rows)
         y = order < self.positives * self.rows if self.positives else order % self.classes
         X: Any = random.random((self.rows, self.features))
+        X[self.zeros > X] = 0
         if self.density:
             X = csr_array((random.exponential(self.density, self.features) > X).astype(float))
         weights = random.lognormal(0, 1.5, self.rows) if self.is_weighted else None
@@ -51,6 +53,12 @@ CASES = {
     "500 rows, 100 classes, jmi": Noise(500, classes=100, options={"criterion": "jmi"}),
     "2% positives, oversampled": Noise(2000, positives=0.02, options={"balance": "ros"}),
     "The same, mdlp": Noise(2000, positives=0.02, options={"balance": "ros", "binning": "mdlp"}),
+    "3 positives, oversampled": Noise(3000, positives=0.001, options={"balance": "ros"}),
+    "6 positives, oversampled": Noise(3000, positives=0.002, options={"balance": "ros"}),
+    "15 positives, oversampled": Noise(3000, positives=0.005, options={"balance": "ros"}),
+    "40 positives, oversampled, 95% zeros": Noise(
+        2000, positives=0.02, zeros=0.95, options={"balance": "ros"}
+    ),
     "Widely varying weights": Noise(1000, is_weighted=True),
     "2,000 rare sparse features, 5% positives": Noise(1000, 2000, positives=0.05, density=0.005),
     "300 rows, guided": Noise(300, options={"criterion": "guided"}),

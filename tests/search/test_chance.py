@@ -66,6 +66,32 @@ def test_auto_passes_over_noise_on_any_engine(echoes, spark_engine):
             assert rank(echoes, engine, selection__k="auto")["selected"] == found["selected"]
 
 
+def test_auto_keeps_a_weak_feature_that_no_pick_shares_anything_with(tmp_path):
+    random = np.random.default_rng(0)
+    label, matrix = np.arange(3000) < 60, random.normal(size=(3000, 30))
+    matrix[:, :3] += 1.1 * label[:, None]
+    path = as_csv(matrix, label, tmp_path / "t.csv")
+    for criterion in ("mrmr", "guided"):
+        found = rank(path, selection__k="auto", selection__criterion=criterion)
+        assert sorted(names(found)) == ["f0", "f1", "f2"]
+
+
+def test_cuts_that_follow_copies_hide_no_signal(tmp_path):
+    """Neither a class of one row, nor the light bins of a column that is mostly zeros."""
+    random = np.random.default_rng(0)
+    label = np.minimum(np.arange(2000) % 50, 1) + (np.arange(2000) == 1)
+    refund = (random.random(2000) < np.where(label == 0, 0.3, 0.01)) * random.random(2000)
+    matrix = np.column_stack([refund, random.normal(label == 0), random.normal(size=2000)])
+    found = rank(as_csv(matrix, label, tmp_path / "t.csv"), balance__method="ros")
+    assert {p["name"] for p in found["selected"] if not p["at_chance"]} == {"f0", "f1"}
+
+
+def test_weights_that_count_cases_get_a_word(tmp_path):
+    frame = pd.DataFrame({"sex": list("ffmm"), "y": [1, 0, 1, 0], "n": [340, 130, 160, 680]})
+    found = rank(write_csv(frame, tmp_path / "t.csv"), input__weight="n")
+    assert "give each case a row" in warning_with(found, "a row counts once")
+
+
 def test_both_halves_of_an_interaction_beat_chance(tmp_path):
     matrix = np.random.default_rng(0).integers(0, 2, (2000, 3))
     path = as_csv(matrix, matrix[:, 0] ^ matrix[:, 1], tmp_path / "t.csv")
@@ -101,7 +127,11 @@ def test_rows_of_little_weight_are_little_evidence(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "case", ["20 rows", "200 rows, mdlp", "1,200 rows, 60 classes", "The same, mdlp"]
+    "case",
+    [
+        *("20 rows", "200 rows, mdlp", "1,200 rows, 60 classes", "The same, mdlp"),
+        *(case for case in CASES if case[0].isdigit() and " positives, oversampled" in case),
+    ],
 )
 def test_auto_holds_its_level(case):
     assert sum(map(CASES[case].selects_something, range(15))) <= 1

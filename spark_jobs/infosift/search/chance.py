@@ -20,12 +20,14 @@ _FIRST_PICKS, _NEIGHBOURS = 8, 2
 class ChanceTests:
     witnesses: Shared  # the layout of the rows that count as evidence
     candidates: int
+    are_cuts_chosen: bool  # by the label
 
     def _evidence(self, worker: Worker) -> Evidence:
         def make() -> Evidence:
             own = worker.search.counter
             counter = Counter(own.blocks, self.witnesses.value, own.threads)
-            return Evidence(counter, worker.stored("label_cuts"), self.candidates)
+            cut_by = None if self.are_cuts_chosen else own.layout.class_totals
+            return Evidence(counter, worker.stored("label_cuts"), cut_by, self.candidates)
 
         return worker.kept("evidence", make)
 

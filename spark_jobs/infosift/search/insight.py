@@ -99,3 +99,12 @@ def chance_picks(selection: Selecting, selected: list[RankedPick]) -> list[str]:
         f"{len(names):,} of {counted(len(selected), 'pick')} did no better than chance: "
         f"{list_some(names)}. -k auto leaves such features out{other}."
     ]
+
+
+def weights_are_no_evidence(table: Table, selected: list[RankedPick]) -> list[str]:
+    if table.weight is None or not all(pick["at_chance"] for pick in selected):
+        return []
+    return [
+        "In tests against chance a row counts once, whatever its weight. If the weights count "
+        "separate cases, give each case a row."
+    ]

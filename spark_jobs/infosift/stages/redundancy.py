@@ -100,7 +100,8 @@ def run(run: Run, engine: Engine, round_number: int | None = None) -> None:
             warnings=insight.leaks(inputs.table, relevance.summary, selected)
             + (inputs.guidance.warnings if inputs.guidance else [])
             + insight.why_fewer(selection, len(selected), has_ended)
-            + insight.chance_picks(selection, selected),
+            + insight.chance_picks(selection, selected)
+            + insight.weights_are_no_evidence(inputs.table, selected),
         )
         if run.plan.explain and search.picks:
             explained = insight.explain(search, inputs.table, relevance.summary)
@@ -121,9 +122,9 @@ def _load(run: Run, engine: Engine) -> _Inputs:
     )
     keep = list(dict.fromkeys(table.index_of(name, "feature to keep") for name in selection.keep))
     candidates = sum(block.features for block in blocks)
-    if selection.binning == "mdlp":  # the label has already weeded these
+    if is_mdlp := selection.binning == "mdlp":  # the label has already weeded these
         candidates = table.candidates
-    chance = ChanceTests(engine.share(balanced.witnesses()), candidates)
+    chance = ChanceTests(engine.share(balanced.witnesses()), candidates, is_mdlp)
     guidance = None
     if isinstance(criterion, Guided):
         vector = table.vector

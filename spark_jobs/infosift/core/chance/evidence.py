@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from infosift.core.arrays import Array
-from infosift.core.chance.tail import log_tail
+from infosift.core.chance.tables import log_p, log_p_of_quantiles, may_explain
 from infosift.core.coding.packing import PackedColumn, densify
 from infosift.core.compiled import readonly
 from infosift.core.counting.dense import class_table, joint_table
@@ -24,12 +24,17 @@ _SLACK = 6.0  # by how much a rough p-value may miss, and still be worked out
 
 
 class Evidence:
-    """`counter` must weigh each row 1 or 0: a copy of a row is no further evidence."""
+    """`counter` must weigh each row 1 or 0: a copy of a row is no further evidence.
 
-    def __init__(self, counter: Counter, label_cuts: Array, candidates: int) -> None:
+    `cut_by` is each class's weight if `label_cuts` are quantiles, and None if the label chose them.
+    """
+
+    def __init__(
+        self, counter: Counter, label_cuts: Array, cut_by: Array | None, candidates: int
+    ) -> None:
         self._counter, self._label_cuts = counter, label_cuts
         self._class_rows = counter.layout.class_totals
-        self._rows = int(self._class_rows.sum())
+        self._rows, self._cut_by = int(self._class_rows.sum()), cut_by
         self._log_candidates = math.log(candidates)
         self._alone: dict[int, float] = {}
         self._promising, self._sifted = np.zeros(len(label_cuts), np.bool_), -1
@@ -59,7 +64,8 @@ class Evidence:
         if not self.is_relevant(slot):
             return self.p_value(slot, picks, len(earlier), earlier) < LOG_LEVEL
         bar = LOG_LEVEL - (0 if is_first_offer else self._log_candidates)
-        return all(self._tail(slot, picks.column(other)) < bar for other in earlier)
+        tables = (self._table(slot, picks.column(other)) for other in earlier)
+        return not any(may_explain(table) and self._tail_of(slot, table) >= bar for table in tables)
 
     def promising(self, picks: Picks) -> Array:
         """The slots that may beat chance, found by counting alone."""
@@ -74,7 +80,7 @@ class Evidence:
 
     def _cost(self, slot: int) -> float:
         """For the choice among the candidates, and among the cuts that the label could choose."""
-        cuts = int(self._label_cuts[slot])
+        cuts = int(self._label_cuts[slot]) if self._cut_by is None else 0
         return self._log_candidates + cuts * math.log(2 * self._rows) - math.lgamma(cuts + 1)
 
     def _cost_given(self, rank: int) -> float:
@@ -86,14 +92,21 @@ class Evidence:
         return self._alone[slot]
 
     def _tail(self, slot: int, given: PackedColumn | None) -> float:
+        return self._tail_of(slot, self._table(slot, given))
+
+    def _tail_of(self, slot: int, table: Array) -> float:
+        if self._cut_by is None or not self._label_cuts[slot]:
+            return log_p(table)
+        return log_p_of_quantiles(table, self._cut_by / np.maximum(self._class_rows, 1))
+
+    def _table(self, slot: int, given: PackedColumn | None) -> Array:
+        """Counts (class, code, the code of `given`)."""
         layout = self._counter.layout
         column = densify(self._counter.column(slot), position_count(layout))
         data = readonly(column.data)
         if given is None:
-            table = class_table(data, column.code_count, layout)[:-1, :, None]
-        else:
-            table = joint_table(data, column.code_count, given.data, given.code_count, layout)
-        return log_tail(np.ascontiguousarray(table.T))
+            return class_table(data, column.code_count, layout)[:-1, :, None]
+        return joint_table(data, column.code_count, given.data, given.code_count, layout)
 
     @cached_property
     def _sizes(self) -> tuple[Array, Array]:

@@ -42,8 +42,9 @@ def fit_edges(
 ) -> tuple[int, bool]:
     """Write ascending edges into `edges` (float64, 255). No bin is empty.
 
-    Returns how many, and whether the label chose them. `values` (float64), `weights` (int64) and
-    `classes` (int16) have one item per row. Only MDLP reads `classes`.
+    Returns how many, and whether the label may have moved them: MDLP reads it, and quantiles follow
+    weights that can depend on it. `values` (float64), `weights` (int64) and `classes` (int16) have
+    one item per row. Only MDLP reads `classes`.
     """
     distinct = few_distinct(values, weights, rule.apart, edges)
     if distinct <= rule.apart:
@@ -52,7 +53,7 @@ def fit_edges(
         return _width_edges(values, weights, rule.bins, edges), False
     if rule.method == MDLP:
         return mdlp_edges(values, weights, classes, rule.evidence, edges), True
-    return quantile_edges(values, weights, rule.bins, edges), False
+    return quantile_edges(values, weights, rule.bins, edges), True
 
 
 @kernel

@@ -41,7 +41,7 @@ class Edges(NamedTuple):
 
     edges: Array  # float64, end to end
     edge_counts: Array  # uint8 per column
-    label_cuts: Array  # uint8 per column: how many of its edges the label chose
+    label_cuts: Array  # uint8 per column: how many of its edges the label may have moved
 
 
 def join_cuts(cuts: list[Cuts]) -> Edges:

@@ -15,8 +15,8 @@ def encode_many(
     """As `Encoder.numbers`, for each line of the float64 `matrix` (columns, source rows).
 
     Returns the packed data and the edges, both end to end, and int64 facts (columns, 6): bytes,
-    form, code count, entries, edges and how many of those the label chose. A constant column has a
-    code count of 1, and neither data nor edges.
+    form, code count, entries, edges and how many of those the label may have moved. A constant
+    column has a code count of 1, and neither data nor edges.
     """
     positions, size, edge_end = len(order), 0, 0
     data, facts = np.zeros(len(matrix) * positions, np.uint8), np.zeros((len(matrix), 6), np.int64)
