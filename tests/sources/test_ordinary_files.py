@@ -175,6 +175,10 @@ MOMENTS = pd.Series(pd.Timestamp("2021-11-20") + pd.to_timedelta(FRAME.spend.ran
         "%a, %d %b %Y %H:%M:%S GMT",
         "%d-%m-%Y",
         "%Y/%-m/%-d",
+        "%d.%m.%y",
+        "%Y-%b-%d",
+        "%a %b %e %H:%M:%S UTC %Y",
+        "%Y-%m-%d %H:%M:%S,250",
     ],
 )
 def test_dates(tmp_path, clean, form):
@@ -224,6 +228,48 @@ def test_the_order_of_day_and_month_is_settled_across_files(tmp_path, clean):
     assert "Write them all one way" in refusal("select", tmp_path / "in", "--label", "y")
 
 
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y"])
+def test_dates_that_a_typed_file_stores_as_text(tmp_path, clean, form, spark_engine):
+    frame = FRAME.assign(spend=MOMENTS.dt.strftime(form))
+    frame.to_parquet(tmp_path / "t.parquet")
+    assert scores(rank(tmp_path / "t.parquet")) == clean(FRAME.assign(spend=MOMENTS))
+    aucs = []
+    for path in (tmp_path / "t.parquet", tmp_path / "clean/t.csv"):
+        run = new_run(path, tmp_path / path.suffix[1:], evaluation__models="nb", selection__k=2)
+        run_stages(run, spark_engine, until="nb")
+        aucs.append([result["auc"] for result in evaluation_of(run)["results"]])
+    assert aucs[0] == aucs[1]
+
+
+def test_text_dates_in_an_open_order_are_pointed_out(tmp_path, clean):
+    is_open, path = MOMENTS.dt.day <= 12, tmp_path / "t.parquet"
+    FRAME.assign(spend=MOMENTS.dt.strftime("%d/%m/%Y"))[is_open].to_parquet(path, index=False)
+    assert "--date-format" in warning_with(rank(path), "'spend' do not settle")
+    assert scores(rank(path, input__date_format="dmy")) == clean(
+        FRAME.assign(spend=MOMENTS)[is_open]
+    )
+
+
+def test_a_rare_placeholder_is_not_lost_among_empty_cells(tmp_path):
+    level = [*range(900), *["<0.01"] * 25, *[""] * 75]
+    label = [value == "<0.01" for value in level]
+    (pick,) = rank(write_csv(pd.DataFrame({"level": level, "y": label}), tmp_path / "t.csv"))[
+        "selected"
+    ]
+    assert pick["relevance"] == pytest.approx(naive.entropy([1] * 1000, label))
+
+
+def test_files_of_a_zip_that_may_not_be_parts_are_named(tmp_path):
+    assert (
+        rank(put(tmp_path / "parts.zip", parts()))["warnings"]
+        == rank(put(tmp_path / "t.csv", CSV))["warnings"]
+    )
+    both = put(tmp_path / "t.zip", zipped(**{"bank.csv": CSV, "bank-full.csv": CSV}))
+    assert "'bank-full.csv', 'bank.csv'" in warning_with(rank(both), "parts of one table")
+    put(both, zipped(**{"train.csv": CSV, "test.csv": FRAME.drop(columns="y").to_csv(index=False)}))
+    assert "unpack the one that you want" in refusal("select", both, "--label", "y")
+
+
 def test_placeholder_words_get_codes_of_their_own(tmp_path, spark_engine):
     cost = [*range(300), *["included"] * 100, *["<0.01"] * 50, *[""] * 50]
     codes = [value // 30 if isinstance(value, int) else value for value in cost]
@@ -258,6 +304,7 @@ def test_decimal_commas_in_a_workbooks_text(tmp_path, clean):
         "Total,,123.5,1,2,\n",
         "\n\nSum of group 1: 5\nSum of group 2: 0\n",
         "(150 rows)\n",
+        "Mean,,1.5,1,2,\nStd,,3.5,1,2,\nAll,,1,1,1,\n",
         ",,,,,\nSource: the bank,,,,,\n",
         "Prepared for the board, with care",
     ],
@@ -312,6 +359,72 @@ def test_a_label_in_the_first_row_is_known_for_one(tmp_path, clean, header):
     path = write_csv(turned, tmp_path / "t.csv", index=True, header=header)
     assert "add --transpose" in refusal("select", path, "--label", "y")
     assert scores(cli_json(path, "--label", "y", "--transpose")) == clean()
+
+
+def test_titles_and_notes_around_a_sideways_table(tmp_path, clean):
+    path = put(tmp_path / "t.csv", f"#1.2\n6,150\n{SIDEWAYS.to_csv()}\nSource: the lab\n")
+    found = cli_json(path, "--label", "y", "--transpose")
+    assert scores(found) == clean()
+    assert "2 lines" in warning_with(found, "above the table")
+    assert "'Source: the lab'" in warning_with(found, "below the table")
+    put(path, SIDEWAYS.to_csv() + "height,1")
+    assert "line 8: expected 151" in refusal("select", path, "--label", "y", "--transpose")
+
+
+def test_a_first_row_of_distinct_numbers_is_pointed_out(tmp_path):
+    turned = FRAME.assign(age=np.arange(150) * 7 % 151).T
+    path = write_csv(turned, tmp_path / "t.csv", index=True, header=False)
+    assert "--no-header" in warning_with(cli_json(path, "--label", "y", "--transpose"), "row 'age'")
+
+
+NAMED = FRAME.set_axis([f"s-{n}" for n in FRAME.index])
+SHUFFLED = NAMED.y.sample(frac=1, random_state=0)
+
+
+@pytest.mark.parametrize(
+    ("data", "labels"),
+    [
+        (NAMED.drop(columns="y").to_csv(), SHUFFLED.to_csv()),
+        (NAMED.drop(columns="y").to_csv(), SHUFFLED.to_csv(header=False)),
+        (NAMED.drop(columns="y").to_csv(), SHUFFLED.eq("yes").mul(1).rename(None).to_csv()),
+        (FRAME.drop(columns="y").to_csv(), FRAME.y[::-1].to_csv()),
+        (FRAME.drop(columns="y").to_csv(index=False), FRAME.y.to_csv()),
+        (FRAME.drop(columns="y").to_csv(index=False), NAMED.y.to_csv(index_label="sample")),
+        (
+            NAMED.drop(columns="y").assign(id=NAMED.index).to_csv(index=False),
+            SHUFFLED.to_csv(index_label="sample"),
+        ),
+        (
+            NAMED.drop(columns="y").to_csv(),
+            NAMED.loc[SHUFFLED.index, ["city", "y"]].to_csv(index_label="sample"),
+        ),
+    ],
+    ids=["corner", "bare", "unnamed", "numbers", "position", "no ids", "last", "shared feature"],
+)
+def test_label_files_as_pandas_writes_them(tmp_path, clean, data, labels):
+    data, labels = put(tmp_path / "X.csv", data), put(tmp_path / "y.csv", labels)
+    assert scores(cli_json(data, "--labels", labels)) == clean()
+
+
+@pytest.mark.parametrize("kind", ["parquet", "feather"])
+@pytest.mark.parametrize("frame", [NAMED, FRAME.set_axis(FRAME.index**2)], ids=["text", "numbers"])
+def test_a_stored_pandas_index_is_a_key(tmp_path, clean, kind, frame):
+    data, labels = tmp_path / f"X.{kind}", tmp_path / f"y.{kind}"
+    getattr(frame.drop(columns="y"), f"to_{kind}")(data)
+    getattr(frame[["y"]][::-1], f"to_{kind}")(labels)
+    for given in (labels, put(tmp_path / "y.csv", frame.y[::-1].to_csv())):
+        assert scores(cli_json(data, "--labels", given)) == clean()
+
+
+def test_ids_that_do_not_match_are_not_passed_over(tmp_path):
+    data = write_csv(SIDEWAYS.drop("y"), tmp_path / "t.csv", index=True)
+    labels = put(tmp_path / "y.csv", SHUFFLED.to_csv(index_label="sample"))
+    assert "'row names' 's0'" in refusal("select", data, "--transpose", "--labels", labels)
+    put(labels, SIDEWAYS.T.y.to_csv())
+    assert "add --transpose" in refusal("select", data, "--labels", labels)
+    assert "add --transpose" in refusal(
+        "select", data, "--labels", put(labels, FRAME.y.to_csv(index=False))
+    )
 
 
 def test_labels_by_position(tmp_path, clean):

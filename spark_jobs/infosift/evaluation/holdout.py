@@ -9,11 +9,10 @@ from infosift.core.arrays import Array
 from infosift.errors import InputError, counted
 from infosift.records.results import HeldOutBy
 from infosift.settings.models import Balance
-from infosift.sources.dates import is_day_first
 from infosift.sources.names import find_name
 from infosift.sources.table.description import Table
 from infosift.sources.table.labels import Labels
-from infosift.sources.table.loading import Chunks, numbers_of, read_chunks, words_of
+from infosift.sources.table.loading import Chunks, numbers_of, read_chunks, with_day_first, words_of
 from infosift.sources.values import MISSING_WORDS, classify
 
 _NONE = np.empty(0, np.int32)
@@ -101,20 +100,18 @@ def _units(table: Table, name: str, flag: str, is_group: bool, eligible: Array) 
 def _as_moments(chunks: Chunks, name: str, flag: str) -> Chunks:
     """For dates that the file or a setting keeps as text, so that reading has settled nothing."""
     words, spelling = words_of(chunks).words, chunks[0][1]
-    kinds, given = classify(words, spelling), spelling.date_format
+    kinds = classify(words, spelling)
     if (is_word := ~(kinds.number | kinds.missing)).any():
         raise InputError(
             f"{flag} needs dates, times or numbers, but {name!r} holds text such as "
             f"{words[int(is_word.argmax())].as_py()!r}. Write dates as 2026-01-31."
         )
-    by_day, by_month = bool(kinds.needs_day_first.any()), bool(kinds.needs_month_first.any())
-    if kinds.open_date.any() and not given and by_day == by_month:
+    if (day_first := kinds.day_first(spelling.date_format)) is None:
         raise InputError(
             f"The dates in the column {name!r} of {flag} do not show whether the day or the month "
             "comes first. Say which with --date-format."
         )
-    day_first = is_day_first(given) if given else by_day
-    return [(chunk, own._replace(day_first=day_first)) for chunk, own in chunks]
+    return with_day_first(chunks, day_first)
 
 
 def _check_sides(labels: Labels, held: Array, training: Array, rule: str) -> None:

@@ -19,7 +19,14 @@ from infosift.core.coding.sparse_encoding import encode_by_column, stable_order
 from infosift.core.guided.screen import orders_of
 from infosift.records.summaries import CodeRule, ColumnarSummary
 from infosift.sources.table.description import Part, Table
-from infosift.sources.table.loading import Chunks, ColumnReader, numbers_of, read_entries, words_of
+from infosift.sources.table.loading import (
+    Chunks,
+    ColumnReader,
+    numbers_of,
+    read_entries,
+    with_day_first,
+    words_of,
+)
 from infosift.store import files
 from infosift.store.checkpoint import Manifest
 from infosift.store.typed import as_type
@@ -99,7 +106,7 @@ def _dense_codes(chunks: Chunks, rows: Array, edges: Array, rule: CodeRule) -> A
         other = len(kept) if rule["pooled"] else 256
         table = [kept.get(word, other) for word in words.words.to_pylist()]
         return np.array([*table, len(kept) + rule["pooled"]])[words.keys[rows]]
-    numbers = numbers_of(chunks)
+    numbers = numbers_of(with_day_first(chunks, True) if rule.get("day_first") else chunks)
     if "edges" in rule and numbers.values.dtype.kind != "f":
         edges = np.array(rule["edges"])
     codes = _bins_of(numbers.values[rows], edges)

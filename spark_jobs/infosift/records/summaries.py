@@ -89,6 +89,7 @@ class CodeRule(TypedDict, total=False):
     edges: list[int]
     words: list[str]  # in code order
     placeholders: list[str]  # words among numbers, whose codes follow the bins; then missing
+    day_first: bool  # of dates among words
     pooled: bool  # whether the next code stands for all other words
 
 

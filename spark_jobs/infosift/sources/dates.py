@@ -21,7 +21,7 @@ ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?)?$"
 _NAME = "|".join(sorted(_MONTH_OF, key=len, reverse=True))
 _YEAR, _DAY = r"(?P<year>\d{4}|\d\d)", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _TIME = (
-    r"(?P<hour>\d\d?)(?::(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?)?"
+    r"(?P<hour>\d\d?)(?::(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
     r"[ \x{202f}]?(?P<half>[ap]\.?m\.?)?"
     rf" ?(?P<zone>{'|'.join(_ZONES)})? ?(?P<shift>[-+]\d\d?(?::?\d\d)?)?"
 )
@@ -30,11 +30,14 @@ _DATES = (
     r"(?P<first>\d\d?)/(?P<other>\d\d?)/" + _YEAR,
     r"(?P<first>\d\d?)-(?P<other>\d\d?)-(?P<year>\d{4})",
     r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
+    r"(?P<day>\d\d)\.(?P<month>\d\d)\.(?P<year>\d\d)",  # not 1.2.10, which is a version
+    rf"(?P<year>\d{{4}})[-/ .](?P<name>{_NAME})[-/ .](?P<day>\d\d?)",
     rf"{_DAY}[-/ .]{{0,2}}(?P<name>{_NAME})[-/ .,]{{0,2}}{_YEAR}",
     rf"(?P<name>{_NAME})[-/ .]{{1,2}}{_DAY}(?:, ?|[-/ ]){_YEAR}",
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_FORMS = [rf"^{_WEEKDAY}{date}(?:(?:t|,? +| at |:){_TIME})?$" for date in _DATES] + [f"^{_TIME}$"]
+_FORMS = [rf"^{_WEEKDAY}{date}(?:(?:t|,? +| at |:){_TIME})?$" for date in _DATES]
+_FORMS += [rf"^{_WEEKDAY}(?P<name>{_NAME}) +{_DAY} {_TIME} (?P<year>\d{{4}})$", f"^{_TIME}$"]
 _WORTH_A_LOOK = rf"\d[-/.]\d\d?[-/.]\d|\d:\d\d|\d ?[ap]\.?m|(?:{_NAME})[-/ .,]{{0,2}}\d"
 
 
@@ -53,7 +56,8 @@ def is_day_first(date_format: str) -> bool:
 
 
 def _numbers(words: pa.Array, absent: str = "0") -> Array:
-    return to_numpy(pc.if_else(pc.equal(words, ""), absent, words).cast(pa.float64()))[0]
+    words = pc.if_else(pc.equal(words, ""), absent, pc.replace_substring(words, ",", "."))
+    return to_numpy(words.cast(pa.float64()))[0]
 
 
 def _looked_up(words: pa.Array, table: dict[str, int]) -> Array:

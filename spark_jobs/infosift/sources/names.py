@@ -7,6 +7,7 @@ from fnmatch import translate
 
 from infosift.errors import InputError, list_some, nearest_hint
 
+ROW_NAMES = "row names"  # an unnamed index, where it is kept as a key for --labels
 NUMBER_LIKE = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
 
 

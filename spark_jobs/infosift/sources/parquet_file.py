@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from infosift.errors import InputError
 from infosift.sources.formats.base import unique_names
 from infosift.sources.lakehouse.snapshot import LoggedColumns
+from infosift.sources.names import ROW_NAMES
 from infosift.store import files
 
 _STRINGS = {pa.string(), pa.large_string()}
@@ -29,7 +30,9 @@ def _leaf_count(kind: pa.DataType) -> int:
 
 
 class ParquetFile:
-    def __init__(self, uri: str, logged: LoggedColumns | None = None) -> None:
+    def __init__(
+        self, uri: str, logged: LoggedColumns | None = None, keeps_index: bool = True
+    ) -> None:
         """Where `logged` names columns by their field ids, the others are left out."""
         self.uri = uri
         self._reader = pq.ParquetReader()
@@ -38,7 +41,7 @@ class ParquetFile:
             self._reader.open(source, coerce_int96_timestamp_unit="us")
             stored = self._reader.schema_arrow
             names = unique_names(stored.names, uri)
-        hidden = unnamed_pandas_index(stored)
+        names, hidden = without_pandas_index(names, stored, keeps_index)
         if logged and (names_by_id := logged.names_by_id):
             ids = [
                 (field.metadata or {}).get(b"PARQUET:field_id", b"").decode() for field in stored
@@ -93,7 +96,17 @@ class ParquetFile:
             ) from error
 
 
-def unnamed_pandas_index(schema: pa.Schema) -> set[str]:
+def without_pandas_index(
+    names: list[str], schema: pa.Schema, keeps_index: bool
+) -> tuple[list[str], set[str]]:
+    """The columns' names, and those to leave out. A kept index is called `ROW_NAMES`."""
+    hidden = _unnamed_pandas_index(schema)
+    if keeps_index and len(hidden) == 1 and ROW_NAMES not in names:
+        return [ROW_NAMES if name in hidden else name for name in names], set()
+    return names, hidden
+
+
+def _unnamed_pandas_index(schema: pa.Schema) -> set[str]:
     try:
         index = json.loads((schema.metadata or {})[b"pandas"])["index_columns"]
     except (KeyError, ValueError, TypeError):

@@ -12,12 +12,13 @@ import pyarrow.compute as pc
 
 from infosift.core.arrays import Array
 from infosift.sources.arrow import as_number, to_numpy
-from infosift.sources.dates import read_dates
+from infosift.sources.dates import is_day_first, read_dates
 
 MISSING_WORDS = (
     *("", "NA", "N/A", "n/a", "na", "null", "NULL", "Null", "None", "none", "NaN", "nan", "NAN"),
     *("?", "#N/A", "#NA", "<NA>", "\\N", "-", ".", "#DIV/0!", "#VALUE!", "#NUM!"),
 )
+MOST_PLACEHOLDERS = 5  # words such as 'included' in one column of numbers
 _MISSING = "(?i)^(" + "|".join(map(re.escape, MISSING_WORDS)) + ")$"
 _PADDING = "\0 \t\r\n\u00a0\u202f\u200b\ufeff"
 _SIGN_AND_UNIT = "^([-+]?)[$€£¥]?[ \u00a0]?(.*?)[ \u00a0\u202f]?[%$€£¥]?$"
@@ -88,6 +89,13 @@ class WordKinds:
     open_date: Array  # like 04/07/2023 or 13/07/2023
     needs_day_first: Array
     needs_month_first: Array
+
+    def day_first(self, date_format: str | None) -> bool | None:
+        """None if there are dates such as 04/07/2023, and nothing settles their order."""
+        if date_format:
+            return is_day_first(date_format)
+        by_day, by_month = bool(self.needs_day_first.any()), bool(self.needs_month_first.any())
+        return None if self.open_date.any() and by_day == by_month else by_day
 
 
 def classify(words: pa.Array, spelling: Spelling = PLAIN) -> WordKinds:

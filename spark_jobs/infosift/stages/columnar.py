@@ -43,7 +43,7 @@ _REMARKS = {
     "constant": "Left out {count} that the training rows leave constant, empty or in a single "
     "bin: {names}.",
     "id-like text": "Left out {count}, with a different value in most rows: {names}. "
-    "--categorical keeps such a column.",
+    "--categorical keeps such a column, and --date-format reads dates of a rare spelling.",
     "filled": "Used only whether a cell is filled for {count} with a different value in most "
     "filled cells: {names}. --categorical keeps the values.",
     "pooled": f"Pooled the values with fewer than {ROWS_PER_LEVEL} rows, which would go with the "
@@ -52,9 +52,13 @@ _REMARKS = {
     "such a column.",
     "mixed": "Read as numbers, with a code for each word that stands in for one: {names}. "
     "--categorical reads such a column as text.",
+    "dates": "Read as dates, though stored as text: {names}. --categorical keeps the text.",
+    "open dates": "The dates in {names} do not settle their order, and were read with the month "
+    "first. --date-format '%d/%m/%Y' or '%m/%d/%Y' says which is meant.",
     "running": "Looks like a row number or a running id: {names}. Such a column can only tell how "
     "the rows were sorted or collected, so leave it out with --exclude.",
 }
+_ORDERED = ("mixed", "dates", "open dates")  # text columns that were binned
 
 
 @dataclass(frozen=True)
@@ -110,7 +114,7 @@ def run(run: Run, engine: Engine) -> None:
         "rules": [file.name for file in rules],
         "usable_features": usable,
         "sparse_columns": sum(share.sparse_columns for share in written),
-        "mixed": [name for share in written for kind, name in share.remarks if kind == "mixed"],
+        "mixed": [name for share in written for kind, name in share.remarks if kind in _ORDERED],
         "warnings": warnings,
     }
     attempt.commit(summary, [*blocks, *rules])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 
 from infosift.core.arrays import Array
 from infosift.core.coding.encoding import (
@@ -26,13 +27,14 @@ from infosift.sources.table.loading import (
     Numbers,
     Words,
     numbers_of,
+    with_day_first,
     words_of,
 )
-from infosift.sources.values import classify
+from infosift.sources.values import MOST_PLACEHOLDERS, classify, to_numbers
 from infosift.validation.suspects import is_id_like, is_running_number, may_be_running, placeholders
 
 _SHORT_ROWS = 20_000
-_MOST_PLACEHOLDERS, _GLANCE = 5, 200
+_GLANCE = 200
 
 
 @dataclass(frozen=True)
@@ -105,30 +107,38 @@ def _encode_numbers(encoder: Encoder, _column: Column, chunks: Chunks) -> _Encod
 def _encode_mixed(
     encoder: Encoder, chunks: Chunks, words: Words, levels: Levels
 ) -> _Encoded | None:
-    """For many numbers among which a few words stand in for one."""
+    """For many numbers among which a few words stand in for one, and for dates stored as text."""
     present, spelling = levels.by_weight, chunks[0][1]
     if len(present) <= encoder.binning.apart:
         return None
-    glance = classify(words.words.take(present[:_GLANCE]), spelling)  # spares ids the whole work
-    if np.count_nonzero(~glance.number & ~glance.missing) > _MOST_PLACEHOLDERS:
+    commonest = words.words.take(present[:_GLANCE])
+    glance = classify(commonest, spelling)  # spares ids the whole work
+    if np.count_nonzero(~glance.number & ~glance.missing) > MOST_PLACEHOLDERS:
         return None
-    values = numbers_of(chunks).as_floats()
+    are_dates = glance.open_date.any() or pa.types.is_timestamp(
+        to_numbers(commonest, spelling).type
+    )
+    day_first = (
+        classify(words.words, spelling).day_first(spelling.date_format) if are_dates else False
+    )
+    values = numbers_of(with_day_first(chunks, bool(day_first))).as_floats()
     is_word = np.bincount(words.keys[np.isnan(values)], minlength=len(levels.weights)) > 0
     others = present[is_word[present]]
     is_blank = classify(words.words.take(others)).missing
     named = others[~is_blank]
     if (
-        not 0 < len(named) <= _MOST_PLACEHOLDERS
+        len(named) > MOST_PLACEHOLDERS
+        or not (len(named) or are_dates)
         or len(present) - len(others) <= encoder.binning.apart
     ):
         return None
     extra = np.where(is_word, len(named) + 1, 0).astype(np.int32)
     extra[named] = np.arange(1, len(named) + 1)
-    most = min(encoder.binning.bins, MOST_CATEGORIES - _MOST_PLACEHOLDERS)
+    most = min(encoder.binning.bins, MOST_CATEGORIES - MOST_PLACEHOLDERS)
     codes, cuts = encoder.with_bins(most).numbers_and_words(values, extra[words.keys])
-    return _Encoded(
-        codes, cuts, CodeRule(placeholders=words.words.take(named).to_pylist()), "mixed"
-    )
+    rule = CodeRule(placeholders=words.words.take(named).to_pylist(), day_first=bool(day_first))
+    remark = "open dates" if day_first is None else "mixed" if len(named) else "dates"
+    return _Encoded(codes, cuts, rule, remark)
 
 
 def _encode_text(encoder: Encoder, column: Column, chunks: Chunks) -> _Encoded:

@@ -3,9 +3,10 @@
 import re
 import shutil
 import zipfile
+from collections.abc import Iterable
 from dataclasses import replace
 
-from infosift.errors import InputError
+from infosift.errors import InputError, list_some
 from infosift.sources.formats.base import check_expansion, naming_damage
 from infosift.sources.locate import InputFile, natural, partition_of
 from infosift.store import files
@@ -57,3 +58,16 @@ def unpack(file: InputFile, folder: str) -> dict[str, InputFile]:
             )
     file.check_unchanged()
     return copies
+
+
+def doubts_on_joining(names: Iterable[str]) -> list[str]:
+    """Parts of one table differ in their numbers alone; train.csv and test.csv may not be parts."""
+    members: dict[str, list[str]] = {}
+    for archive, _, member in (name.rpartition("!") for name in names):
+        members.setdefault(archive, []).append(files.base_name(member))
+    return [
+        f"The files {list_some(own)} of {archive} are read as parts of one table. If they are "
+        "separate tables, unpack the one that you want."
+        for archive, own in members.items()
+        if archive and len({re.sub(r"[-\da-f]*\d[-\da-f]*", "", name) for name in own}) > 1
+    ]

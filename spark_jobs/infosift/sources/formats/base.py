@@ -15,6 +15,7 @@ from infosift.core.arrays import Array
 from infosift.errors import InputError
 from infosift.settings.models import Input
 from infosift.sources.locate import InputFile
+from infosift.sources.names import ROW_NAMES
 from infosift.sources.number_block import NumberBlock
 
 
@@ -82,7 +83,7 @@ class Reader(ABC):
         self.default_label: str | None = None
         self.needs_label = True
         self.declared_text: set[str] = set()
-        self.row_names: set[str] = set()  # columns that name the rows, and are no features
+        self.row_names = {ROW_NAMES} if options.labels else set()  # these are no features
 
     def split(self, file: InputFile, split_bytes: int) -> list[Split]:
         return [Split(file)]

@@ -1,6 +1,6 @@
 """The label from a second file, matched to the rows by a key or else by position."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,15 +12,16 @@ from infosift.core.arrays import Array
 from infosift.errors import InputError, counted, list_some
 from infosift.settings.models import Input
 from infosift.sources.arrow import to_numpy
-from infosift.sources.formats.text.csv_dialect import ROW_NAMES
 from infosift.sources.locate import InputFile
-from infosift.sources.names import find_label, folded, matching
+from infosift.sources.names import NUMBER_LIKE, ROW_NAMES, find_label, folded, matching
 from infosift.sources.table.description import Column, Table
 from infosift.sources.table.loading import numbers_of, read_chunks, words_of
 from infosift.store.arrays import to_arrow
 from infosift.store.checkpoint import store_bytes
 
 Read = Callable[[list[InputFile], Input], Table]
+
+_MOST_TRIED = 5
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,21 @@ def _spelt(table: Table, name: str) -> pa.Array:
     return words.words.take(to_arrow(words.keys, words.keys == len(words.words)))
 
 
-def _read_labels(found: list[InputFile], options: Input, rows: int, read: Read) -> Table:
-    """The file has a header if it has several columns, names the label, or has a row too many."""
+def _has_header(bare: Table, options: Input, rows: int) -> bool:
+    """Unless the first row is like the others. One column has a header if it has a row too many."""
+    firsts = [_spelt(bare, column.name)[0].as_py() for column in bare.columns]
+    if options.label and folded(options.label) in [folded(first or "") for first in firsts]:
+        return True
+    last, *rest = _spelt(bare, bare.columns[-1].name).to_pylist()
+    if len(firsts) == 1:
+        return last is not None and bare.rows == rows + 1 and last not in rest
+    return None in firsts or not (last in rest or NUMBER_LIKE.fullmatch(last))
+
+
+def _read_labels(
+    found: list[InputFile], options: Input, rows: int, read: Read
+) -> tuple[Table, bool]:
+    """Also whether its columns have names."""
     # `labels` lets it have a single column, and keeps its row names.
     own = Input(
         path=found[0].uri,
@@ -46,71 +60,95 @@ def _read_labels(found: list[InputFile], options: Input, rows: int, read: Read) 
         header=False,
     )
     bare = read(found, own)
-    if len(bare.columns) == 1:
-        first, *rest = _spelt(bare, bare.columns[0].name).to_pylist()
-        if first is None or (
-            folded(first) != folded(options.label or "")
-            and (bare.rows != rows + 1 or first in rest)
-        ):
-            return bare
+    is_bare = [column.name for column in bare.columns] in (["0"], ["0", "1"])
+    if is_bare and not _has_header(bare, options, rows):
+        return bare, False
     declared = (
         [options.label] if options.label and matching(options.label, options.categorical) else []
     )
-    return read(found, own.model_copy(update={"header": True, "categorical": tuple(declared)}))
+    return read(
+        found, own.model_copy(update={"header": True, "categorical": tuple(declared)})
+    ), True
 
 
-def _match(table: Table, labels: Table, uri: str) -> _Match:
-    own = {folded(name): name for name in table.by_name}
-    pairs = [(own[folded(name)], name) for name in labels.by_name if folded(name) in own]
-    if len(labels.columns) == 1:
-        pairs = []
-    elif not pairs and table.columns and table.columns[0].is_text:  # sample and sample_id, say
-        pairs = [(table.columns[0].name, labels.columns[0].name)]
-    doubts = []
-    for key, other in pairs:
+def _is_unique(values: pa.Array) -> bool:
+    return bool(pc.count_distinct(values).as_py() == len(values) - values.null_count)
+
+
+def _ids(table: Table, but: str | None = None) -> dict[str, pa.Array]:
+    """The text columns that name each row, among the first and last few."""
+    names = [c.name for c in table.columns if c.is_text and folded(c.name) != folded(but or "")]
+    spelt = {name: _spelt(table, name) for name in names[:_MOST_TRIED] + names[-_MOST_TRIED:]}
+    return {n: ids for n, ids in spelt.items() if _is_unique(ids) and ids.null_count < len(ids) / 2}
+
+
+def _pairs(
+    table: Table, labels: Table, has_names: bool, ids: Iterable[str]
+) -> Iterator[tuple[str, str]]:
+    """Columns that may be keys: those of one name, the first of each, then any two with ids."""
+    own = {folded(name): name for name in table.by_name if has_names}
+    yield from ((own[folded(name)], name) for name in labels.by_name if folded(name) in own)
+    if table.columns and table.columns[0].is_text:  # sample and sample_id, say
+        yield table.columns[0].name, labels.columns[0].name
+    for other in ids:
+        yield from ((key, other) for key in _ids(table))
+
+
+def _match(table: Table, labels: Table, has_names: bool, options: Input, uri: str) -> _Match:
+    has_key = len(labels.columns) > 1
+    ids, doubts = _ids(labels, options.label) if has_key else {}, []
+    for key, other in _pairs(table, labels, has_names, ids) if has_key else ():
         wanted, offered = _spelt(table, key), _spelt(labels, other)
         rows = to_numpy(pc.index_in(wanted, offered, skip_nulls=True).fill_null(-1))[0]
-        is_unique = pc.count_distinct(offered).as_py() == len(offered) - offered.null_count
-        if is_unique and (rows >= 0).any():
+        if (is_unique := _is_unique(offered)) and (rows >= 0).any():
             return _Match(rows, key, other)
-        if (folded(key) == folded(other) or (rows >= 0).any()) and not wanted.equals(offered):
-            doubts.append(f"{other!r} {'matches no row' if is_unique else 'repeats its values'}")
+        are_keys = folded(key) == folded(other) or (other in ids and _is_unique(wanted))
+        if (are_keys or (rows >= 0).any()) and not wanted.equals(offered):
+            examples = f"it holds {offered[0].as_py()!r}, and {key!r} {wanted[0].as_py()!r}"
+            fault = f"matches no row ({examples})" if is_unique else "repeats its values"
+            doubts.append(f"{other!r} {fault}")
+    if not options.transpose and any(own[0].as_py() in table.by_name for own in ids.values()):
+        raise InputError(
+            f"{uri} names the data's columns. If those are the samples, add --transpose."
+        )
     if doubts:
         raise InputError(
             f"Cannot match {uri} to the data: its column {doubts[0]}, so it is no key."
         )
     if labels.rows != table.rows:
+        is_sideways = not options.transpose and 0 <= len(table.columns) - labels.rows <= 1
+        advice = (
+            "It has a label for each column; if those are the samples, add --transpose."
+            if is_sideways
+            else "Check both for a header, see --no-header, and for empty lines, which are skipped."
+        )
         raise InputError(
             f"{uri} has {counted(labels.rows, 'label')} for {counted(table.rows, 'row')}, and no "
-            "key column in common with the data. Check both for a header; see --no-header."
+            f"key column in common with the data. {advice}"
         )
-    return _Match(np.arange(table.rows))
+    return _Match(np.arange(table.rows), None, next(iter(ids), None))
 
 
-def _label_name(
-    labels: Table, match: _Match, table: Table, options: Input, uri: str
-) -> tuple[str, str]:
-    """In the file, and in the result."""
+def _label_name(labels: Table, match: _Match, table: Table, options: Input, uri: str) -> str:
     others = [
         n
         for n in labels.by_name
         if n not in (match.other_key, ROW_NAMES) and n not in table.by_name
     ]
-    if len(labels.columns) == 1 and labels.columns[0].name == "0":
-        return "0", options.label or "label"
     if options.label is None and len(others) != 1:
         raise InputError(
             f"Name the label with --label. The columns of {uri} are "
             f"{list_some(list(labels.by_name))}."
         )
-    name = find_label(options.label or others[0], list(labels.by_name))
-    return name, name
+    return find_label(options.label or others[0], list(labels.by_name))
 
 
 def join_labels(table: Table, found: list[InputFile], options: Input, read: Read) -> Table:
-    uri, labels = found[0].uri, _read_labels(found, options, table.rows, read)
-    match = _match(table, labels, uri)
-    stored_name, name = _label_name(labels, match, table, options, uri)
+    uri, (labels, has_names) = found[0].uri, _read_labels(found, options, table.rows, read)
+    match = _match(table, labels, has_names, options, uri)
+    stored_name, name = labels.columns[-1].name, options.label or "label"
+    if has_names:
+        stored_name = name = _label_name(labels, match, table, options, uri)
     if name in table.by_name:
         raise InputError(f"The data has a column {name!r} already, so {uri} cannot add one.")
     is_declared = bool(matching(name, options.categorical))
@@ -139,6 +177,8 @@ def join_labels(table: Table, found: list[InputFile], options: Input, read: Read
     unused = labels.rows - len(np.unique(match.rows[match.rows >= 0]))
     if (unmatched := int((match.rows < 0).sum())) or unused:
         note += f"; {counted(unmatched, 'row')} and {counted(unused, 'label')} found no match"
+    if match.other_key and not match.key:
+        note += f", since the data has no ids to match with {match.other_key!r}; check their order"
     return replace(
         table, columns=columns, parts=parts, label=name, warnings=[*table.warnings, f"{note}."]
     )

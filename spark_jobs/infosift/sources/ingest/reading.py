@@ -13,7 +13,7 @@ from infosift.engines.base import Engine
 from infosift.errors import InputError, counted
 from infosift.settings.models import Input
 from infosift.settings.values import SPARK_FORMATS
-from infosift.sources.formats.archive import unpack
+from infosift.sources.formats.archive import doubts_on_joining, unpack
 from infosift.sources.formats.base import Reader, Split
 from infosift.sources.formats.registry import format_of, is_archive, reader_for
 from infosift.sources.ingest import schema, spellings
@@ -59,11 +59,12 @@ def _ingest_archives(
     def renamed(message: str) -> str:
         return reduce(lambda text, name: text.replace(copies[name].uri, name), copies, message)
 
+    notes = doubts_on_joining(copies)
     try:
         table = read(list(copies.values()))
     except InputError as error:
-        raise InputError(renamed(str(error))) from None
-    return replace(table, warnings=list(map(renamed, table.warnings)))
+        raise InputError(" ".join([renamed(str(error)), *notes])) from None
+    return replace(table, warnings=[*notes, *map(renamed, table.warnings)])
 
 
 def _ingest_files(
@@ -153,7 +154,8 @@ class _Scanner:
         if (described := self.reader.in_place(split)) is None:
             return None
         columns, rows = described
-        part = Part(rows, split.file, groups=(split.start, split.end or 0))
+        groups, date_format = (split.start, split.end or 0), self.reader.options.date_format
+        part = Part(rows, split.file, groups=groups, date_format=date_format)
         return Scanned(
             split, [PartFacts(part, columns.names, declared_tallies(columns.types, rows))]
         )

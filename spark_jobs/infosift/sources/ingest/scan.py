@@ -15,8 +15,8 @@ from infosift.sources.arrow import is_text, to_numpy, value_type, whole
 from infosift.sources.formats.base import BadLine, Piece, Reader, SparseRows, Split
 from infosift.sources.number_block import NumberBlock
 from infosift.sources.table.description import Part
-from infosift.sources.values import Spelling, classify, to_numbers
-from infosift.store.arrays import write_arrays
+from infosift.sources.values import MOST_PLACEHOLDERS, Spelling, classify, to_numbers, trimmed
+from infosift.store.arrays import to_arrow, write_arrays
 from infosift.store.checkpoint import ArrayFile, store_bytes
 
 # What is counted of each column.
@@ -41,6 +41,7 @@ class PartFacts:
     tallies: Array  # int64 (columns, TALLIES)
     first_strays: dict[str, tuple[int, str]] = field(default_factory=dict)  # row in part, word
     sparse: SparseFacts | None = None
+    stray_words: dict[str, set[str]] = field(default_factory=dict)  # enough to tell few from many
 
 
 @dataclass
@@ -179,6 +180,11 @@ def _infer(
         if telling.any():
             row = int(np.argmax(telling[keys] if absent is None else telling[keys] & ~absent))
             facts.first_strays[facts.names[at]] = (row, column[row].as_py()[:60])
+        if facts.tallies[at, STRAYS]:
+            words = pc.unique(
+                trimmed(column.dictionary.take(to_arrow(np.flatnonzero(mine[STRAYS]))))
+            )
+            facts.stray_words[facts.names[at]] = set(words[: MOST_PLACEHOLDERS + 1].to_pylist())
         # The order of day and month is settled only once every part has been seen.
         if not facts.tallies[at, [STRAYS, OPEN_DATES]].any() and facts.names[at] not in as_text:
             columns[at] = to_numbers(column, spelling)

@@ -18,7 +18,12 @@ from infosift.sources.ingest.scan import (
     PartFacts,
     Scanned,
 )
-from infosift.sources.ingest.spellings import stray_warnings, totals_of, with_date_orders
+from infosift.sources.ingest.spellings import (
+    stray_warnings,
+    totals_of,
+    with_date_orders,
+    with_placeholders,
+)
 from infosift.sources.names import find_label, find_name, folded, matching
 from infosift.sources.table.description import Column, Table, Vector
 from infosift.sources.values import classify, is_numeric
@@ -75,6 +80,7 @@ def text_columns(reader: Reader, parts: list[PartFacts]) -> set[str]:
     if label in names:  # one odd class name must not vanish as a stray word
         is_text[names.index(label)] = totals[names.index(label), STRAYS] > 0
     found = {name for name, flag in [*zip(names, is_text, strict=True), *keys.items()] if flag}
+    found |= with_placeholders(own)
     return found | reader.declared_text | _matched(reader.options.categorical, every)
 
 

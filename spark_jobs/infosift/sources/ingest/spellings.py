@@ -24,9 +24,10 @@ from infosift.sources.ingest.scan import (
     Scanned,
 )
 from infosift.sources.table.description import Table
-from infosift.sources.values import is_numeric
+from infosift.sources.values import MOST_PLACEHOLDERS, is_numeric
 
 _MOST_STRAY_WARNINGS = 10
+_MANY_ROWS = 20
 
 
 def totals_of(parts: list[PartFacts]) -> tuple[list[str], Array]:
@@ -101,6 +102,18 @@ def with_date_orders(table: Table, parts: list[PartFacts]) -> Table:
         )
     settled = [replace(part, day_first=day_first) for part in table.parts]
     return replace(table, parts=settled, warnings=table.warnings + warnings)
+
+
+def with_placeholders(parts: list[PartFacts]) -> set[str]:
+    """Columns whose few stray words recur, and would be lost among each other or empty cells."""
+    names, totals = totals_of(parts)
+    rows, found = sum(facts.part.rows for facts in parts), set()
+    for at in np.flatnonzero(totals[:, STRAYS] >= _MANY_ROWS):
+        words = {word for facts in parts for word in facts.stray_words.get(names[at], ())}
+        has_blanks = totals[at, NUMBERS] + totals[at, STRAYS] < rows
+        if len(words) + has_blanks > 1 and 0 < len(words) <= MOST_PLACEHOLDERS:
+            found.add(names[at])
+    return found
 
 
 def stray_warnings(table: Table, parts: list[PartFacts]) -> list[str]:

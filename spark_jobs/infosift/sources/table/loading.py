@@ -164,6 +164,11 @@ def read_chunks(folder: str, parts: Sequence[Part], names: Sequence[str]) -> dic
         return reader.read(names)
 
 
+def with_day_first(chunks: Chunks, day_first: bool) -> Chunks:
+    """For dates in a text column, whose order reading has not settled."""
+    return [(chunk, spelling._replace(day_first=day_first)) for chunk, spelling in chunks]
+
+
 def numbers_of(chunks: Chunks) -> Numbers:
     converted = [
         to_numpy(as_number(to_numbers(as_words(chunk), mark) if is_text(chunk.type) else chunk))

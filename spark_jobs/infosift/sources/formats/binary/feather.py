@@ -15,7 +15,7 @@ from infosift.sources.formats.base import (
     unique_names,
 )
 from infosift.sources.formats.binary import nested
-from infosift.sources.parquet_file import unnamed_pandas_index
+from infosift.sources.parquet_file import without_pandas_index
 from infosift.store import files
 
 _CELLS_PER_PIECE = 8 << 20
@@ -50,10 +50,9 @@ class FeatherReader(Reader):
         uri, shapes, expanded = split.file.uri, None, 0
         for table in _gathered(_batches(uri)):
             check_expansion(uri, split.file.size, expanded := expanded + table.nbytes)
-            hidden = unnamed_pandas_index(table.schema)
-            table = table.rename_columns(unique_names(table.column_names, uri)).drop_columns(
-                list(hidden)
-            )
+            names = unique_names(table.column_names, uri)
+            names, hidden = without_pandas_index(names, table.schema, bool(self.options.labels))
+            table = table.rename_columns(names).drop_columns(list(hidden))
             if shapes is None:
                 deep = [f.name for f in table.schema if pa.types.is_nested(value_type(f.type))]
                 shapes = nested.shapes(table, deep)

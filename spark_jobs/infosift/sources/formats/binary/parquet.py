@@ -26,8 +26,11 @@ class ParquetReader(Reader):
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_flat": {}}
 
+    def _open(self, file: InputFile) -> ParquetFile:
+        return ParquetFile(file.uri, file.logged, keeps_index=bool(self.options.labels))
+
     def split(self, file: InputFile, split_bytes: int) -> list[Split]:
-        opened = ParquetFile(file.uri, file.logged)
+        opened = self._open(file)
         self.fixed_columns &= not file.snapshot  # a table may have gained columns
         group_rows = opened.group_rows
         deep = [n for n, kind in opened.types.items() if pa.types.is_nested(value_type(kind))]
@@ -55,7 +58,7 @@ class ParquetReader(Reader):
         return schema, sum(group_rows[split.start : split.end])
 
     def read(self, split: Split, as_text: frozenset[str]) -> Iterator[Piece]:
-        opened = ParquetFile(split.file.uri, split.file.logged)
+        opened = self._open(split.file)
         width = len(opened.types) + sum(shape.cells_per_row for shape in self._shapes.values())
         groups = range(split.start, split.end or 0)
         for batch in opened.batches(groups, max(64, _CELLS_PER_PIECE // width)):

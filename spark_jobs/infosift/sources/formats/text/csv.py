@@ -15,14 +15,14 @@ from infosift.settings.models import Input
 from infosift.sources.arrow import to_numpy, whole
 from infosift.sources.formats.base import Piece, Reader, Split
 from infosift.sources.formats.text import streams
-from infosift.sources.formats.text.csv_dialect import ROW_NAMES, Dialect, sniff
+from infosift.sources.formats.text.csv_dialect import Dialect, sniff
 from infosift.sources.formats.text.csv_footer import TAIL_BYTES, find_footer
 from infosift.sources.formats.text.csv_numbers import parse_numbers
 from infosift.sources.formats.text.csv_records import tidy
 from infosift.sources.formats.text.encodings import encoding_with
 from infosift.sources.formats.text.transposed import refuse_if_a_row_is_called, transposed
 from infosift.sources.locate import InputFile
-from infosift.sources.names import folded
+from infosift.sources.names import ROW_NAMES, folded
 from infosift.sources.number_block import NumberBlock
 from infosift.sources.values import MISSING_WORDS
 from infosift.store import files
@@ -117,7 +117,7 @@ class CsvReader(Reader):
         """For a table that is in memory as lines of CSV."""
         uri = split.file.uri
         if options.transpose:
-            lines, options = transposed(lines, uri, options)
+            lines, options = transposed(lines, uri, options, notes)
         dialect = sniff(lines, uri, options)
         if not self.options.transpose and self._lacks_label(split.file, dialect):
             refuse_if_a_row_is_called(options.label or "", lines, dialect.delimiter, uri)

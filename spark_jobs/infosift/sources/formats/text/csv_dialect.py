@@ -11,13 +11,12 @@ from typing import Any
 from infosift.errors import InputError, counted, list_some
 from infosift.settings.models import Input
 from infosift.sources.formats.base import check_width, unique_names
-from infosift.sources.names import NUMBER_LIKE, folded
+from infosift.sources.names import NUMBER_LIKE, ROW_NAMES, folded
 from infosift.sources.values import MISSING_WORDS, decimal_mark_of
 
 _DELIMITERS = "\t;|,"  # earlier ones win ties, since commas also occur inside numbers
 _NAMED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
-ROW_NAMES = "row names"
 _MOST_TITLE_ROWS = 30
 _SAMPLE_ROWS = 300
 _MOST_COMPARED = 200
@@ -43,7 +42,9 @@ class _Row:
 
     @property
     def filled(self) -> int:
-        return len(self.cells) - self.cells.count("")
+        """The empty corner above an index counts, if it is the only gap."""
+        gaps = self.cells.count("")
+        return len(self.cells) - (0 if gaps == 1 < len(self.cells) and not self.cells[0] else gaps)
 
 
 def records(lines: Iterable[str], delimiter: str) -> Any:

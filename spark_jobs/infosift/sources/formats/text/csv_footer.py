@@ -11,7 +11,9 @@ from infosift.sources.names import NUMBER_LIKE
 
 TAIL_BYTES = 1 << 15
 _MOST_LINES = 20
-_TOTAL = re.compile(r"(?i)((grand |sub-?)?totals?|sum|summe|gesamt\w*|average|mean|count)\b")
+_TOTAL = re.compile(
+    r"(?i)((grand |sub-?)?totals?|sum|summe|gesamt\w*|average|mean|median|std(ev)?|count|all$)\b"
+)
 _NOTE = re.compile(
     r"(?i)[#*©†]|[-=_]{3}|\(?\d[\d,.]* (rows?|records?|lines?|results?)\b|[^\W\d][^:]*: "
     r"|(notes?|sources?|copyright|generated|exported|printed|confidential|end of|page \d)\b"

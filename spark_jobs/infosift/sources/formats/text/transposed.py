@@ -5,16 +5,17 @@ import io
 import re
 from collections.abc import Iterable
 
-from infosift.errors import InputError
+from infosift.errors import InputError, counted
 from infosift.settings.models import Input
 from infosift.sources.formats.base import check_width
 from infosift.sources.formats.text.csv_dialect import (
-    ROW_NAMES,
     choose_delimiter,
     records,
     sideways_error,
 )
-from infosift.sources.names import NUMBER_LIKE, folded
+from infosift.sources.names import NUMBER_LIKE, ROW_NAMES, folded
+
+_FEW_CELLS = 2
 
 
 def refuse_if_a_row_is_called(label: str, lines: Iterable[str], delimiter: str, uri: str) -> None:
@@ -26,29 +27,62 @@ def refuse_if_a_row_is_called(label: str, lines: Iterable[str], delimiter: str, 
         raise sideways_error(uri, label)
 
 
-def transposed(lines: list[str], uri: str, options: Input) -> tuple[list[str], Input]:
+def _table_lines(rows: list[list[str]], uri: str, notes: list[str]) -> slice:
+    """Without titles and notes, which fill a few cells where a feature fills most."""
+    width = max(map(len, rows))
+    is_row = [width < _FEW_CELLS * 3 or len(row) - row.count("") > _FEW_CELLS for row in rows]
+    if not any(is_row):
+        return slice(0, len(rows))
+    start, end = is_row.index(True), len(rows)
+    # A feature may be empty, or cut short; a note is a phrase in one cell.
+    while not is_row[end - 1] and " " in rows[end - 1][0].strip() and len(rows[end - 1]) < width:
+        end -= 1
+    for side, left in (("above", rows[:start]), ("below", rows[end:])):
+        if left:
+            notes.append(
+                f"Left out {counted(len(left), 'line')} {side} the table in {uri}, starting with "
+                f"{max(left[0], key=len)[:60]!r}."
+            )
+    return slice(start, end)
+
+
+def transposed(
+    lines: list[str], uri: str, options: Input, notes: list[str]
+) -> tuple[list[str], Input]:
     """The usual way round, and the options to read that with."""
     first = options.skip_rows or 0
     delimiter, _ = choose_delimiter(lines[: first + 50], first, options)
-    reader, rows = records(lines[first:], delimiter), list[list[str]]()
+    reader, rows, numbers = records(lines[first:], delimiter), list[list[str]](), []
     try:
         for row in filter(any, reader):
-            if len(rows) == 1 and len(row) == len(rows[0]) + 1:  # R leaves out the corner
-                rows[0].insert(0, "")
-            if rows and len(row) != len(rows[0]):
-                raise csv.Error(f"expected {len(rows[0])} fields but found {len(row)}")
             rows.append(row)
+            numbers.append(first + reader.line_num)
             check_width(len(rows), f"Transposed, {uri}")
     except csv.Error as error:
         raise InputError(f"{uri}, line {first + reader.line_num}: {error}.") from None
     if not rows:
         raise InputError(f"{uri} has no rows that can be read as CSV.")
+    kept = _table_lines(rows, uri, notes)
+    rows = rows[kept]
+    if len(rows) > 1 and len(rows[1]) == len(rows[0]) + 1:  # R leaves out the corner
+        rows[0].insert(0, "")
+    for number, row in zip(numbers[kept], rows, strict=True):
+        if len(row) != len(rows[0]):
+            raise InputError(
+                f"{uri}, line {number}: expected {len(rows[0])} fields but found {len(row)}. If "
+                "the table starts further down, see --skip-rows."
+            )
     corner, *samples = rows[0]
     are_names = len(set(samples)) == len(samples) and not any(
         "." in s and NUMBER_LIKE.fullmatch(s) for s in samples
     )
     if options.header and are_names and folded(corner) != folded(options.label or "\0"):
         rows[0][0] = ROW_NAMES
+        if corner and all(map(NUMBER_LIKE.fullmatch, samples)):
+            notes.append(
+                f"Took the numbers in the row {corner!r} of {uri} for the samples' names. If it "
+                "is a feature, add --no-header."
+            )
     out, delimiter = io.StringIO(), "\t" if delimiter == " " else delimiter
     csv.writer(out, delimiter=delimiter).writerows(zip(*rows, strict=True))
     changes = {"delimiter": delimiter, "header": True, "skip_rows": 0, "backslash_escapes": False}
