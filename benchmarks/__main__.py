@@ -16,6 +16,7 @@ from benchmarks import (
     scaling,
     svm,
     targets,
+    training_cap,
     waiting,
 )
 from infosift import warm_up
@@ -27,6 +28,7 @@ BENCHMARKS = {
     "chance": chance.false_alarms,
     "intervals": intervals.coverage,
     "svm": svm.compare,
+    "training-cap": training_cap.compare,
     "csv": waiting.csv_files,
     "array": waiting.wide_array,
     "mdlp": waiting.mdlp,
@@ -47,7 +49,8 @@ BENCHMARKS = {
     "memory": scaling.driver_memory,
     "cores": scaling.sequential_against_distributed,
 }
-QUICK = [name for name in BENCHMARKS if name not in ("memory", "cores", "svm", "capped", "report")]
+_SLOWEST = ("memory", "cores", "svm", "training-cap", "capped", "report")
+QUICK = [name for name in BENCHMARKS if name not in _SLOWEST]
 
 
 def main() -> None:

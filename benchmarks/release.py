@@ -7,7 +7,6 @@ import sys
 import tempfile
 from argparse import Namespace
 from functools import partial
-from pathlib import Path
 from statistics import median
 
 from benchmarks.generators import Shape, generate
@@ -39,8 +38,7 @@ def _both(options: Namespace, *words: object) -> list[tuple[float, str]]:
                     text=True,
                 )
             )
-            results = [path.read_text() for path in Path(out).glob("runs/*/evaluation.json")]
-            found.append((seconds, results[0] if results else done.stdout))
+            found.append((seconds, done.stdout))
     return found
 
 
@@ -70,14 +68,3 @@ def compare(options: Namespace) -> None:
 
     large = _both(options, "run", *data, "--out", "{out}")
     report_ratio("`infosift run`, k = 50, 1M × 200, against the same", [s for s, _ in large], 0.4)
-    aucs = [
-        {(r["model"], r["features"]): r["auc"] for r in json.loads(out)["results"]}
-        for _, out in large
-    ]
-    loss = max(auc - aucs[0][key] for key, auc in aucs[1].items())
-    report(
-        "Its largest loss in AUC, with the cap on training rows",
-        f"{loss:.4f}",
-        "< 0.005",
-        loss < 0.005,
-    )
