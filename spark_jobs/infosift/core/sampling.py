@@ -12,6 +12,7 @@ from infosift.core.arrays import Array, expand_ranges, slices, starts_of
 
 _THIN, _HOLD_OUT, _OVERSAMPLE, _SUBSAMPLE = 0, 1, 2, 3  # half samples count up from the last
 _GUIDE = 1 << 32
+_FEW_CLASSES = 16  # up to here, a pass per class beats a histogram
 _WEIGHT_BUDGET = 2**44  # leaves int64 room for oversampling and for quantile arithmetic
 
 
@@ -63,9 +64,16 @@ def class_members(classes: Array, chosen: Array) -> list[Array]:
 def sum_by_class(classes: Array, amounts: Array, count: int, power: int = 1) -> Array:
     """For classes 0 to count - 1; rows of class -1 are left out."""
     totals = np.zeros(count + 1)
+    if amounts.dtype == np.uint8 and amounts.max(initial=0) <= 1:
+        amounts = amounts.view(np.bool_)
     for some in slices(len(classes)):
-        values = amounts[some].astype(np.float64) ** power
-        totals += np.bincount(classes[some] + 1, values, count + 1)[: count + 1]
+        if amounts.dtype == np.bool_ and count <= _FEW_CLASSES:
+            totals[1:] += [
+                np.count_nonzero((classes[some] == c) & amounts[some]) for c in range(count)
+            ]
+        else:
+            values = amounts[some].astype(np.float64) ** power
+            totals += np.bincount(classes[some] + 1, values, count + 1)[: count + 1]
     return totals[1:]
 
 

@@ -131,7 +131,7 @@ def _cuts(costs: Array, most_per_task: int, slots: int) -> list[tuple[int, int]]
 
 def _shares(table: Table, slots: int, binning: Binning) -> list[_Share]:
     columns = [column for column in table.columns if column.is_candidate]
-    # A task holds its block about three times over while writing it, however narrow the values.
+    # A task holds its block twice over while joining it, however narrow the values.
     least = 8 if binning.bins > MOST_SLICED_CODES else 2
     sizes = np.array([max(c.bytes_per_value, least) * table.own_rows for c in columns], np.int64)
     shares = [_Share(0, columns[a:b]) for a, b in _cuts(sizes, _RAW_BYTES_PER_TASK, slots)]

@@ -1,6 +1,7 @@
 """Named NumPy arrays in one Arrow IPC file: one row, with one list column per array."""
 
 from collections.abc import Mapping
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -8,7 +9,7 @@ import xxhash
 
 from infosift.core.arrays import Array
 from infosift.store import files
-from infosift.store.checkpoint import ArrayFile, store_bytes
+from infosift.store.checkpoint import ArrayFile
 from infosift.store.typed import FORMAT_VERSION
 
 
@@ -20,6 +21,23 @@ def to_arrow(array: Array, nulls: Array | None = None) -> pa.Array:
     return pa.Array.from_buffers(kind, len(array), [validity, pa.py_buffer(array)])
 
 
+class _Sink:
+    """Hashes what it writes. Arrow hands over an array's own buffer, which shows where it lands."""
+
+    closed = False
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream, self.digest, self.size = stream, xxhash.xxh3_64(), 0
+        self.offsets: dict[tuple[int, int], int] = {}  # by address and size
+
+    def write(self, content: bytes | memoryview | pa.Buffer) -> None:
+        if isinstance(content, pa.Buffer):
+            self.offsets[content.address, content.size] = self.size
+        self.digest.update(content)
+        files.write_to(self._stream, content)
+        self.size += len(content)
+
+
 def write_arrays(folder: str, name: str, arrays: Mapping[str, Array]) -> ArrayFile:
     lists = [
         pa.LargeListArray.from_arrays(to_arrow(np.array([0, len(array)])), to_arrow(array))
@@ -27,32 +45,27 @@ def write_arrays(folder: str, name: str, arrays: Mapping[str, Array]) -> ArrayFi
     ]
     metadata = {"infosift.format_version": str(FORMAT_VERSION)}
     batch = pa.RecordBatch.from_arrays(lists, names=list(arrays), metadata=metadata)
-    content = pa.allocate_buffer(pa.ipc.get_record_batch_size(batch) + 4096 + 512 * len(lists))
-    sink = pa.FixedSizeBufferWriter(content)
-    with pa.ipc.new_file(sink, batch.schema) as writer:
-        writer.write_batch(batch)
-    content = content.slice(0, sink.tell())
-
-    written = pa.ipc.open_file(content).get_batch(0)
+    with files.replacing(f"{folder}/{name}") as stream:
+        sink = _Sink(stream)
+        with pa.ipc.new_file(sink, batch.schema) as writer:
+            writer.write_batch(batch)
     places = {}
-    for key, array in arrays.items():
-        offset = written[key].values.buffers()[1].address - content.address if len(array) else 0
+    for (key, array), column in zip(arrays.items(), lists, strict=True):
+        offset = sink.offsets[column.values.buffers()[1].address, array.nbytes] if len(array) else 0
         places[key] = (offset, len(array), array.dtype.str)
-    stored = store_bytes(folder, name, content)
-    return ArrayFile(name, stored.size, stored.checksum, places)
+    return ArrayFile(name, sink.size, sink.digest.hexdigest(), places)
 
 
 def write_raw(folder: str, name: str, arrays: Mapping[str, Array]) -> ArrayFile:
-    """The arrays' bytes end to end, for those too large to copy. Only `places` describes them."""
-    digest, places, size = xxhash.xxh3_64(), {}, 0
+    """The arrays' bytes end to end, of any shape. Only `places` describes them."""
+    places = {}
     with files.replacing(f"{folder}/{name}") as stream:
+        sink = _Sink(stream)
         for key, array in arrays.items():
-            places[key] = (size, array.size, array.dtype.str)
-            for content in (array.reshape(-1).view(np.uint8).data, bytes(-array.nbytes % 8)):
-                digest.update(content)
-                files.write_to(stream, content)
-                size += len(content)
-    return ArrayFile(name, size, digest.hexdigest(), places)
+            places[key] = (sink.size, array.size, array.dtype.str)
+            sink.write(array.reshape(-1).view(np.uint8).data)
+            sink.write(bytes(-array.nbytes % 8))
+    return ArrayFile(name, sink.size, sink.digest.hexdigest(), places)
 
 
 def map_arrays(path: str, file: ArrayFile) -> dict[str, Array]:
