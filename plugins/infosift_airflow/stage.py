@@ -66,7 +66,7 @@ class StageOperator(SparkSubmitOperator):
             self.application_args = self.arguments(run.uri, self._is_cluster_mode())
             report = failure_uri(run.uri, self.stage)
             files.remove(report)
-            if self._is_on_yarn_cluster():
+            if self._is_on_yarn():
                 tags = [(self.conf or {}).get("spark.yarn.tags"), self._tag]
                 self.conf = {**(self.conf or {}), "spark.yarn.tags": ",".join(filter(None, tags))}
             try:
@@ -83,7 +83,9 @@ class StageOperator(SparkSubmitOperator):
     def on_kill(self) -> None:
         """The hook kills spark-submit alone, which orphans the Python driver and its scratch."""
         started = psutil.Process().children(recursive=True)
-        if self._is_on_yarn_cluster():  # where the hook can kill only through an optional REST API
+        # The hook needs an optional REST API there. Even in client mode, an application outlives a
+        # driver that dies before its master has reached it.
+        if self._is_on_yarn():
             kill_tagged(self._tag)
             stop(started)
             return
@@ -96,8 +98,8 @@ class StageOperator(SparkSubmitOperator):
     def _tag(self) -> str:
         return f"infosift-{uuid.uuid4().hex}"
 
-    def _is_on_yarn_cluster(self) -> bool:
-        return "--cluster-mode" in (self.application_args or ()) and self._master.startswith("yarn")
+    def _is_on_yarn(self) -> bool:
+        return self._master.startswith("yarn")
 
     def arguments(self, run_uri: str, is_cluster_mode: bool = False) -> list[str]:
         arguments = [self.stage, run_uri]
