@@ -62,7 +62,7 @@ def check_pair(seed, rows, classes, x_codes, j_codes, heaviest, x_is_sparse, j_i
 
 @given(
     seeds,
-    st.sampled_from([1, 7, 63, 64, 65, 129, 700]),
+    st.sampled_from([1, 7, 63, 64, 65, 129, 700, 2500]),
     st.sampled_from([1, 2, 3, 40]),
     code_counts,
     code_counts,
@@ -72,6 +72,19 @@ def check_pair(seed, rows, classes, x_codes, j_codes, heaviest, x_is_sparse, j_i
 )
 def test_entropies_in_every_storage_form(seed, rows, classes, x, j, heaviest, x_sparse, j_sparse):
     check_pair(seed, rows, classes, x, j, heaviest, x_sparse, j_sparse)
+
+
+@pytest.mark.parametrize("rows", [40, 255, 256, 2600])
+def test_tabulated_logarithms_change_no_bit(rows):
+    """They are used only when many features are counted at once."""
+    random = np.random.default_rng(rows)
+    layout, order = arrange(np.arange(rows) % 2, np.ones(rows, np.int64))
+    codes = random.integers(0, 10, (601, len(order))) * (position_weights(layout) > 0)
+    given, *columns = (pack(line.astype(np.uint8), 10) for line in codes)
+    counter, features = Counter([join_columns(columns)], layout), np.arange(600)
+    for pick in (given, None):
+        alone = [counter.gains(feature, pick)[0] for feature in features[:20, None]]
+        assert counter.gains(features, pick)[:20].tolist() == alone
 
 
 @pytest.mark.parametrize(("x_codes", "j_codes"), [(2, 2), (2, 5), (10, 3), (16, 16), (4, 40)])

@@ -13,6 +13,8 @@ from infosift.core.layout import WORD, Layout
 
 _TILE_WORDS = 512  # both columns' planes stay in the second-level cache
 _TILE_ROWS = 4096
+_ROWS_PER_CELL = 3  # planes have a fixed cost per cell of the table, as high as that of these rows
+_MOST_TABULATED = 256
 _EVERY_ROW = np.full(_TILE_WORDS, 2**64 - 1, np.uint64)
 
 
@@ -132,9 +134,9 @@ def _count_segment(
 ) -> None:  # fmt: skip
     """Add a segment of dense columns `x` and `j` to table[x_codes, j_codes], the quickest way."""
     first, rows, weight = layout.starts[segment], layout.sizes[segment], layout.weights[segment]
-    if max(x_codes, j_codes) <= MOST_SLICED_CODES and (
-        len(layout.mask) or not len(layout.row_weights)
-    ):
+    is_sliced = max(x_codes, j_codes) <= MOST_SLICED_CODES
+    is_long = rows > _ROWS_PER_CELL * x_codes * j_codes
+    if is_sliced and is_long and (len(layout.mask) or not len(layout.row_weights)):
         _count_planes(
             x.view(np.uint64), x_codes, j.view(np.uint64), j_codes,
             first // WORD, (rows + WORD - 1) // WORD, weight, layout.mask, scratch, table,
@@ -162,19 +164,30 @@ def _scratch() -> _Scratch:
     )
 
 
+@kernel
+def _surprises(size: int) -> Array:
+    """float64 [total, count] of `surprise`, whose logarithms are most of a short column's cost."""
+    known = np.zeros((size, size))
+    for total in range(size):
+        for count in range(total):
+            known[total, count] = surprise(count, total)
+    return known
+
+
 @inner_kernel
-def _conditional_surprise(table: Array, totals: Array) -> float:
+def _conditional_surprise(table: Array, totals: Array, known: Array) -> float:
     """Algorithm 6: total weight × H(X|J), from table[X's code, J's code].
 
     Row 0 of the table is not read: it follows from `totals`, the weight of each code of J.
     """
     bits = 0.0
     for b in range(table.shape[1]):
-        rest = totals[b]
+        rest = total = totals[b]
+        is_known = total < len(known)
         for a in range(1, table.shape[0]):
-            bits += surprise(table[a, b], totals[b])
+            bits += known[total, table[a, b]] if is_known else surprise(table[a, b], total)
             rest -= table[a, b]
-        bits += surprise(rest, totals[b])
+        bits += known[total, rest] if is_known else surprise(rest, total)
     return bits
 
 
@@ -227,6 +240,7 @@ def dense_entropies(
     classes, segments = len(layout.class_totals), len(layout.starts)
     total = layout.class_totals.sum()
     scratch = _scratch()
+    known = _surprises(min(total + 1, len(features) // 2, _MOST_TABULATED))
     for i in range(len(features)):
         feature, pick = features[i], against[i]
         x = columns.data[columns.offsets[feature] : columns.offsets[feature + 1]]
@@ -241,10 +255,10 @@ def dense_entropies(
             _count_segment(x, x_codes, j, j_codes, layout, segment, scratch, table)
             label = layout.classes[segment]
             if segment + 1 == segments or layout.classes[segment + 1] != label:
-                within_classes += _conditional_surprise(table, j_totals[label * j_codes :])
+                within_classes += _conditional_surprise(table, j_totals[label * j_codes :], known)
                 for a in range(x_codes):
                     for b in range(j_codes):
                         pooled[a, b] += table[a, b]
                         table[a, b] = 0
-        out[i, 0] = _conditional_surprise(pooled, j_totals[classes * j_codes :]) / total
+        out[i, 0] = _conditional_surprise(pooled, j_totals[classes * j_codes :], known) / total
         out[i, 1] = within_classes / total

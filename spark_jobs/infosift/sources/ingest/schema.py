@@ -80,7 +80,7 @@ def text_columns(reader: Reader, parts: list[PartFacts]) -> set[str]:
     if label in names:  # one odd class name must not vanish as a stray word
         is_text[names.index(label)] = totals[names.index(label), STRAYS] > 0
     found = {name for name, flag in [*zip(names, is_text, strict=True), *keys.items()] if flag}
-    found |= with_placeholders(own)
+    found |= with_placeholders(own, names, totals)
     return found | reader.declared_text | _matched(reader.options.categorical, every)
 
 

@@ -104,9 +104,8 @@ def with_date_orders(table: Table, parts: list[PartFacts]) -> Table:
     return replace(table, parts=settled, warnings=table.warnings + warnings)
 
 
-def with_placeholders(parts: list[PartFacts]) -> set[str]:
+def with_placeholders(parts: list[PartFacts], names: list[str], totals: Array) -> set[str]:
     """Columns whose few stray words recur, and would be lost among each other or empty cells."""
-    names, totals = totals_of(parts)
     rows, found = sum(facts.part.rows for facts in parts), set()
     for at in np.flatnonzero(totals[:, STRAYS] >= _MANY_ROWS):
         words = {word for facts in parts for word in facts.stray_words.get(names[at], ())}
