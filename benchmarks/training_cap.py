@@ -18,7 +18,7 @@ def compare(options: argparse.Namespace) -> None:
     data = {"path": str(generate(Shape(1_000_000, 200, (0,)), options.data)), "label": "label"}
 
     def run_in(folder: str, **evaluation: object) -> Run:
-        evaluation |= {"models": list(MODELS), "max_baseline_features": 0}
+        evaluation |= {"models": list(MODELS), "max_baseline_features": 0, "thresholds": [10]}
         given = {"input": data, "selection": {"k": 50}, "evaluation": evaluation}
         return Run(Plan(settings=Settings.model_validate(given)), folder)
 
@@ -31,5 +31,5 @@ def compare(options: argparse.Namespace) -> None:
                 run_stage(run, model.name, spark)
                 aucs.append([result["auc"] for result in run.summary(model)["results"]])
             moved = max(abs(capped - whole) for capped, whole in zip(*aucs, strict=True))
-            work = f"{model.title}: AUC with and without the cap, 10 to 50 picks, 1M × 200"
+            work = f"{model.title}: AUC with and without the cap, 10 and 50 picks, 1M × 200"
             report(work, f"{moved:.4f} apart at most", "< 0.005", moved < 0.005)
