@@ -416,6 +416,14 @@ def test_a_stored_pandas_index_is_a_key(tmp_path, clean, kind, frame):
         assert scores(cli_json(data, "--labels", given)) == clean()
 
 
+def test_a_title_above_the_labels_is_skipped_aloud(tmp_path, clean):
+    data = put(tmp_path / "X.csv", NAMED.drop(columns="y").to_csv())
+    labels = put(tmp_path / "y.csv", "# Exported today\n" + SHUFFLED.to_csv(index_label="id"))
+    found = cli_json(data, "--labels", labels)
+    assert scores(found) == clean()
+    assert "y.csv" in warning_with(found, "'# Exported today'")
+
+
 def test_ids_that_do_not_match_are_not_passed_over(tmp_path):
     data = write_csv(SIDEWAYS.drop("y"), tmp_path / "t.csv", index=True)
     labels = put(tmp_path / "y.csv", SHUFFLED.to_csv(index_label="sample"))

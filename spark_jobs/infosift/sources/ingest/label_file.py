@@ -1,6 +1,7 @@
 """The label from a second file, matched to the rows by a key or else by position."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,10 +60,11 @@ def _read_labels(
         encoding=options.encoding,
         header=False,
     )
-    bare = read(found, own)
-    is_bare = [column.name for column in bare.columns] in (["0"], ["0", "1"])
-    if is_bare and not _has_header(bare, options, rows):
-        return bare, False
+    with suppress(InputError):  # titles fit only above a header; a real fault shows again below
+        bare = read(found, own)
+        is_bare = [column.name for column in bare.columns] in (["0"], ["0", "1"])
+        if is_bare and not _has_header(bare, options, rows):
+            return bare, False
     declared = (
         [options.label] if options.label and matching(options.label, options.categorical) else []
     )
@@ -171,6 +173,9 @@ def join_labels(table: Table, found: list[InputFile], options: Input, read: Read
         )
     columns = [replace(c, is_candidate=False) if c.name == match.key else c for c in table.columns]
     columns.append(Column(name, None, is_text, False, is_declared=is_declared))
+    skipped = [
+        warning for warning in labels.warnings if warning.startswith(("Skipped", "Left out"))
+    ]
     note = f"Took the label from {uri}, " + (
         f"by the key {match.key!r}" if match.key else "by position"
     )
@@ -180,5 +185,9 @@ def join_labels(table: Table, found: list[InputFile], options: Input, read: Read
     if match.other_key and not match.key:
         note += f", since the data has no ids to match with {match.other_key!r}; check their order"
     return replace(
-        table, columns=columns, parts=parts, label=name, warnings=[*table.warnings, f"{note}."]
+        table,
+        columns=columns,
+        parts=parts,
+        label=name,
+        warnings=[*table.warnings, *skipped, f"{note}."],
     )
