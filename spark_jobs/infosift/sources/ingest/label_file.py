@@ -1,6 +1,6 @@
 """The label from a second file, matched to the rows by a key or else by position."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -39,10 +39,11 @@ def _spelt(table: Table, name: str) -> pa.Array:
 
 def _has_header(bare: Table, options: Input, rows: int) -> bool:
     """Unless the first row is like the others. One column has a header if it has a row too many."""
-    firsts = [_spelt(bare, column.name)[0].as_py() for column in bare.columns]
+    columns = [_spelt(bare, column.name) for column in bare.columns]
+    firsts = [column[0].as_py() for column in columns]
     if options.label and folded(options.label) in [folded(first or "") for first in firsts]:
         return True
-    last, *rest = _spelt(bare, bare.columns[-1].name).to_pylist()
+    last, *rest = columns[-1].to_pylist()
     if len(firsts) == 1:
         return last is not None and bare.rows == rows + 1 and last not in rest
     return None in firsts or not (last in rest or NUMBER_LIKE.fullmatch(last))
@@ -80,20 +81,21 @@ def _is_unique(values: pa.Array) -> bool:
 def _ids(table: Table, but: str | None = None) -> dict[str, pa.Array]:
     """The text columns that name each row, among the first and last few."""
     names = [c.name for c in table.columns if c.is_text and folded(c.name) != folded(but or "")]
-    spelt = {name: _spelt(table, name) for name in names[:_MOST_TRIED] + names[-_MOST_TRIED:]}
+    tried = dict.fromkeys(names[:_MOST_TRIED] + names[-_MOST_TRIED:])
+    spelt = {name: _spelt(table, name) for name in tried}
     return {n: ids for n, ids in spelt.items() if _is_unique(ids) and ids.null_count < len(ids) / 2}
 
 
 def _pairs(
-    table: Table, labels: Table, has_names: bool, ids: Iterable[str]
+    table: Table, labels: Table, has_names: bool, ids: Collection[str]
 ) -> Iterator[tuple[str, str]]:
     """Columns that may be keys: those of one name, the first of each, then any two with ids."""
     own = {folded(name): name for name in table.by_name if has_names}
     yield from ((own[folded(name)], name) for name in labels.by_name if folded(name) in own)
     if table.columns and table.columns[0].is_text:  # sample and sample_id, say
         yield table.columns[0].name, labels.columns[0].name
-    for other in ids:
-        yield from ((key, other) for key in _ids(table))
+    keys = list(_ids(table)) if ids else []
+    yield from ((key, other) for other in ids for key in keys)
 
 
 def _match(table: Table, labels: Table, has_names: bool, options: Input, uri: str) -> _Match:
